@@ -1,0 +1,40 @@
+"""Wording shared by messages, tables and plots."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+
+def printable(text: object, width: int = 60) -> str:
+    """User text with control codes spelled out, cut to `width`."""
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text)[: width + 1])
+    return shown if len(shown) <= width else shown[: width - 3] + "..."
+
+
+def quoted(value: object) -> str:
+    return f"'{printable(value)}'"
+
+
+def listed(names: Sequence[object], count: int | None = None, most: int = 8) -> str:
+    """'A, B and C'. `count` is the full number when `names` is only a sample."""
+    shown = [printable(name) for name in names[:most]]
+    hidden = (len(names) if count is None else count) - len(shown)
+    if hidden > 0:
+        shown.append(f"{hidden:,} more")
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def figure(value: float) -> str:
+    """A number for people: six digits, but sums of money in full rather than with an exponent."""
+    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"
+
+
+def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
+    folded = {choice.casefold(): choice for choice in choices}
+    if word.casefold() in folded:
+        return folded[word.casefold()]
+    close = difflib.get_close_matches(word.casefold(), folded, n=1, cutoff=cutoff)
+    return folded[close[0]] if close else None

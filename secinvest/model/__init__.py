@@ -1,0 +1,1 @@
+"""The network, its attack models and its utilities. Nothing here knows a solver."""

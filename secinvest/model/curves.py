@@ -1,0 +1,145 @@
+"""Concave curves: the one building block of attack models and utilities."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from secinvest.model.arrays import Floats, Ints, Mask
+
+
+class Curve(ABC):
+    """A concave, non-decreasing function on z >= 0, in numeric and CVXPY form."""
+
+    @abstractmethod
+    def value(self, z: Floats) -> Floats:
+        """The function, element by element."""
+
+    @abstractmethod
+    def slope(self, z: Floats) -> Floats:
+        """Its derivative, element by element."""
+
+    @abstractmethod
+    def expression(self, z: Any) -> Any:
+        """The same function of a CVXPY vector, concave by the DCP rules."""
+
+    def _bend(self, z: Floats) -> Floats:
+        """-value'' / value'. It only steers Newton steps, so a difference is exact enough."""
+        step = 1e-6 * z + 1e-12
+        return (1 - self.slope(z + step) / np.maximum(self.slope(z), 1e-300)) / step
+
+    def _expression_near(self, z: Any, centre: Floats) -> Any:
+        """`expression`, written so that its cones are well scaled when z is near `centre`."""
+        return self.expression(z)
+
+    def __repr__(self) -> str:
+        return type(self).__name__
+
+
+class AttackModel(Curve):
+    """Subclass to define a(t) = -log p(t), and put an instance in the targets' `model` column.
+
+    A target then has a(t) = existing + value(efficacy * t). `existing` defaults to 0; a
+    `probability` instead shifts the curve so that p(0) equals it.
+    """
+
+
+class Utility(Curve):
+    """Subclass to define a utility, and put an instance in the sources' `utility` column.
+
+    A link then has s(amount) = weight * value(amount), with weight >= 0.
+    """
+
+
+class _Linear(Curve):
+    """z: the exponential attack model and the linear utility."""
+
+    def value(self, z: Floats) -> Floats:
+        return z
+
+    def slope(self, z: Floats) -> Floats:
+        return np.ones_like(z)
+
+    def expression(self, z: Any) -> Any:
+        return z
+
+    def _bend(self, z: Floats) -> Floats:
+        return np.zeros_like(z)
+
+
+class _Logarithmic(Curve):
+    """log(1 + z): the reciprocal and Gordon-Loeb attack models and the log utility."""
+
+    def value(self, z: Floats) -> Floats:
+        return np.log1p(z)
+
+    def slope(self, z: Floats) -> Floats:
+        return 1 / (1 + z)
+
+    def expression(self, z: Any) -> Any:
+        return self._expression_near(z, np.zeros(z.shape))
+
+    def _bend(self, z: Floats) -> Floats:
+        return self.slope(z)
+
+    def _expression_near(self, z: Any, centre: Floats) -> Any:
+        import cvxpy as cp
+
+        return cp.log(cp.multiply(self.slope(centre), 1 + z)) + self.value(centre)
+
+
+LINEAR, LOGARITHMIC = 0, 1
+BUILT_IN: tuple[Curve, ...] = (_Linear(), _Logarithmic())
+
+
+@dataclass(frozen=True)
+class Curves:
+    """One curve for each element of an array: `shapes[kind[i]]` for element i."""
+
+    kind: Ints
+    shapes: tuple[Curve, ...] = BUILT_IN
+
+    @property
+    def custom(self) -> bool:
+        return bool((self.kind >= len(BUILT_IN)).any())
+
+    @property
+    def linear(self) -> bool:
+        return not self.kind.any()
+
+    def take(self, which: Ints | Mask | slice) -> "Curves":
+        return Curves(self.kind[which], self.shapes)
+
+    def groups(self) -> Iterator[tuple[Curve, Ints]]:
+        """Each curve in use, with the elements that use it."""
+        for kind in np.flatnonzero(np.bincount(self.kind)):
+            yield self.shapes[kind], np.flatnonzero(self.kind == kind)
+
+    def value(self, z: Floats) -> Floats:
+        return self._apply("value", z)
+
+    def slope(self, z: Floats) -> Floats:
+        return self._apply("slope", z)
+
+    def bend(self, z: Floats) -> Floats:
+        return self._apply("_bend", z)
+
+    def expression(self, z: Any, centre: Floats) -> Any:
+        import cvxpy as cp
+
+        groups = list(self.groups())
+        if len(groups) == 1:
+            return groups[0][0]._expression_near(z, centre)
+        parts = [shape._expression_near(z[which], centre[which]) for shape, which in groups]
+        return cp.hstack(parts)[np.argsort(np.concatenate([which for _, which in groups]))]
+
+    def _apply(self, method: str, z: Floats) -> Floats:
+        if self.linear:
+            return getattr(self.shapes[LINEAR], method)(z)
+        out = np.empty_like(z)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            for shape, which in self.groups():
+                out[which] = getattr(shape, method)(z[which])
+        return out

@@ -1,0 +1,61 @@
+"""Turns validated columns into the arrays that the mathematics works on."""
+
+import numpy as np
+
+from secinvest.model.arrays import Floats, Ints
+from secinvest.model.cells import Cells
+from secinvest.model.curves import BUILT_IN, LINEAR, LOGARITHMIC, Curves
+from secinvest.model.losses import Losses
+from secinvest.model.utilities import Utilities
+from secinvest.model.validation import Columns
+
+_KINDS = {
+    "exponential": LINEAR,
+    "reciprocal": LOGARITHMIC,
+    "gordon_loeb": LOGARITHMIC,
+    "linear": LINEAR,
+    "log": LOGARITHMIC,
+}
+
+
+def curves_of(choices: Cells) -> Curves:
+    custom = {id(choice): choice for choice in choices if not isinstance(choice, str)}
+    kinds = {key: kind for kind, key in enumerate(custom, len(BUILT_IN))}
+    kind = [_KINDS[c] if isinstance(c, str) else kinds[id(c)] for c in choices]
+    return Curves(np.array(kind, np.min_scalar_type(len(custom) + 2)), (*BUILT_IN, *custom.values()))
+
+
+def losses_of(targets: Columns) -> Losses:
+    curves = curves_of(targets["model"])
+    reciprocal = targets["model"] == "reciprocal"
+    existing, probability = np.nan_to_num(targets["existing"]), targets["probability"]
+    immune = probability == 0
+    with np.errstate(divide="ignore"):
+        base = np.where(
+            probability > 0,
+            np.abs(np.log(probability)) - curves.value(np.zeros(len(immune))),
+            np.where(reciprocal & ~immune, np.log(existing), existing),
+        )
+    return Losses(
+        loss=np.where(immune, 0.0, targets["loss"]),
+        base=base,
+        power=np.where(targets["model"] == "gordon_loeb", targets["exponent"], 1.0),
+        # 1 / (existing + k t) is p(0) / (1 + k p(0) t).
+        rate=targets["efficacy"] * np.exp(-np.where(reciprocal, base, 0)),
+        gamma=targets["gamma"],
+        curves=curves,
+    )
+
+
+def utilities_of(sources: Columns, link_source: Ints, weight: Floats) -> Utilities:
+    curves = curves_of(sources["utility"])
+    weight = sources["tau"][link_source] * weight
+    # A link of weight 0 has no utility, so it need not cost a cone or a root.
+    kind = curves.kind[link_source] * (weight != 0)
+    return Utilities(weight, Curves(kind, curves.shapes))
+
+
+def probabilities(targets: Columns, losses: Losses, received: Floats) -> tuple[Floats, Floats]:
+    """The true and the perceived probability of an attack on each target."""
+    defence = np.where(targets["probability"] == 0, np.inf, losses.defence(received))
+    return np.exp(-defence), np.exp(-(defence**losses.gamma))

@@ -1,0 +1,200 @@
+"""The one validation that every scenario passes, whether it came from a file or from Python."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from secinvest._text import figure, listed, nearest
+from secinvest.errors import SecinvestWarning
+from secinvest.model.arrays import Floats, Ints
+from secinvest.model.cells import Cells, as_keyword, distinct_names
+from secinvest.model.curves import AttackModel, Curve, Utility
+from secinvest.model.table import Faults, Reader, Table
+
+MODELS = ("exponential", "reciprocal", "gordon_loeb")
+UTILITIES = ("linear", "log")
+
+TARGET_COLUMNS = (
+    *("name", "loss", "model", "existing", "probability", "efficacy", "exponent", "gamma"),
+    *("min", "max", "party"),
+)
+SOURCE_COLUMNS = ("name", "budget", "min", "tau", "utility", "party")
+LINK_COLUMNS = ("source", "target", "weight")
+_TEXT = {"name", "model", "utility", "party", "source", "target"}
+
+Columns = dict[str, Cells]
+
+
+@dataclass(frozen=True)
+class Links:
+    """Links by node position, sorted by source and then target."""
+
+    source: Ints
+    target: Ints
+    weight: Floats
+    as_given: Ints | None = None  # indexing with this restores the user's row order
+
+    @classmethod
+    def sorted(cls, source: Ints, target: Ints, weight: Floats) -> "Links":
+        order = np.argsort(source * (target.max(initial=0) + 1) + target)
+        as_given = np.empty(len(order), np.int32)
+        as_given[order] = np.arange(len(order))
+        return cls(source[order], target[order], weight[order], as_given)
+
+
+def open_table(
+    table: Table, columns: Sequence[str], required: Sequence[str], faults: Faults
+) -> Reader:
+    text = [column for column in columns if column in _TEXT]
+    numeric = [column for column in columns if column not in _TEXT]
+    return Reader(table, text, numeric, required, faults)
+
+
+def read_targets(table: Table, faults: Faults) -> Columns | None:
+    """The targets with every default filled in, or None if a required column is missing."""
+    reader = open_table(table, TARGET_COLUMNS, ("name", "loss"), faults)
+    if not reader.complete:
+        return None
+    columns = {
+        "name": reader.unique_names("name"),
+        "loss": reader.numbers("loss", None),
+        "model": _read_choice(reader, "model", MODELS, AttackModel),
+        "existing": reader.numbers("existing", np.nan),
+        "probability": reader.numbers("probability", np.nan),
+        "efficacy": reader.numbers("efficacy", 1.0),
+        "exponent": reader.numbers("exponent", 1.0),
+        "gamma": reader.numbers("gamma", 1.0, signed=True),
+        "min": reader.numbers("min", 0.0),
+        "max": reader.numbers("max", np.inf),
+        **_read_party(reader),
+    }
+    gamma = columns["gamma"]
+    reader.refuse("gamma", (gamma <= 0) | (gamma > 1), "write a number in (0, 1]; 1 is rational")
+    reader.refuse("efficacy", columns["efficacy"] == 0, "it must be above 0; to bar spending, set max to 0")
+    reader.refuse("exponent", columns["exponent"] == 0, "it must be above 0")
+    _check_minimum(reader, columns, "max")
+    _check_starting_risk(reader, columns)
+    if ((columns["exponent"] != 1) & (columns["model"] != "gordon_loeb")).any():
+        warnings.warn(
+            f"{reader.origin}: ignoring 'exponent' in rows whose model is not gordon_loeb",
+            SecinvestWarning,
+            2,
+        )
+    return columns
+
+
+def read_sources(table: Table, faults: Faults) -> Columns | None:
+    reader = open_table(table, SOURCE_COLUMNS, ("name", "budget"), faults)
+    if not reader.complete:
+        return None
+    columns = {
+        "name": reader.unique_names("name"),
+        "budget": reader.numbers("budget", None),
+        "min": reader.numbers("min", 0.0),
+        "tau": reader.numbers("tau", 1.0),
+        "utility": _read_choice(reader, "utility", UTILITIES, Utility),
+        **_read_party(reader),
+    }
+    _check_minimum(reader, columns, "budget")
+    return columns
+
+
+def read_links(
+    table: Table, targets: Columns | None, sources: Columns | None, faults: Faults
+) -> Links | None:
+    reader = open_table(table, LINK_COLUMNS, ("source", "target"), faults)
+    if not reader.complete or targets is None or sources is None:
+        return None
+    source = reader.positions("source", sources["name"], "source")
+    target = reader.positions("target", targets["name"], "target")
+    weight = read_weights(reader, source, sources)
+    reader.refuse_duplicate_links(source, target)
+    if not len(reader):
+        warnings.warn(
+            f"{reader.origin} has no rows, so nothing can be funded; "
+            "leave the table out to link every source to every target",
+            SecinvestWarning,
+            2,
+        )
+    return Links.sorted(source, target, weight)
+
+
+def read_weights(reader: Reader, source: Ints, sources: Columns) -> Floats:
+    weight = reader.numbers("weight", 0.0, signed=True)
+    curved = np.r_[sources["utility"] != "linear", False]
+    reader.refuse(
+        "weight",
+        (weight < 0) & curved[source],
+        "a negative weight (a cost) needs the source's utility to be linear",
+    )
+    return weight
+
+
+def _read_party(reader: Reader) -> Columns:
+    if "party" not in reader.cells:
+        return {}
+    codes, names = distinct_names(reader.cells["party"])
+    return {"party": names[codes]}
+
+
+def _read_choice(reader: Reader, column: str, names: Sequence[str], base: type[Curve]) -> Cells:
+    """A column of built-in names and custom curves. The first name is the default."""
+    choices = np.full(len(reader), names[0], object)
+    if column not in reader.cells:
+        return choices
+    cells = reader.cells[column]
+    codes, distinct = distinct_names(cells)
+    choices = np.array([as_keyword(name) or names[0] for name in distinct], object)[codes]
+    known = np.isin(choices, names)
+    for row in np.flatnonzero(~known):
+        if isinstance(cells[row], base):
+            choices[row], known[row] = cells[row], True
+
+    def remedy(row: int) -> str:
+        if not isinstance(cells[row], str | int | float):
+            return f"a custom {column} must be an instance of a secinvest.{base.__name__} subclass"
+        close = nearest(choices[row], names)
+        return f"the choices are {listed(names)}" + (f"; did you mean '{close}'?" if close else "")
+
+    reader.refuse(column, ~known, remedy)
+    return choices
+
+
+def _check_minimum(reader: Reader, columns: Columns, upper: str) -> None:
+    reader.refuse(
+        "min",
+        (columns["min"] > columns[upper]) & ~reader.faulty(upper),
+        lambda row: f"it is above {upper} ({figure(columns[upper][row])}); "
+        f"lower min or raise {upper}",
+    )
+
+
+def _check_starting_risk(reader: Reader, columns: Columns) -> None:
+    model, existing, probability = (columns[c] for c in ("model", "existing", "probability"))
+    reader.refuse(
+        "probability", probability > 1, "write a probability from 0 to 1, such as 0.35 or 35%"
+    )
+    has_existing = ~np.isnan(existing) | reader.faulty("existing")
+    has_probability = ~np.isnan(probability) | reader.faulty("probability")
+    reader.refuse(
+        "probability",
+        has_existing & has_probability,
+        lambda row: f"'existing' is given too ({figure(existing[row])}); keep only one of the two",
+    )
+    reader.refuse(
+        "probability",
+        (model == "gordon_loeb") & ~has_probability,
+        "the gordon_loeb model needs 'probability', not 'existing'",
+    )
+    reader.refuse(
+        "existing" if "existing" in reader.cells else "probability",
+        ((model == "exponential") | (model == "reciprocal")) & ~has_existing & ~has_probability,
+        "give one of 'existing' and 'probability'",
+    )
+    reader.refuse(
+        "existing",
+        (model == "reciprocal") & (existing < 1),
+        "the reciprocal model needs 1 or more, since p(0) = 1 / existing",
+    )
