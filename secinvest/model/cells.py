@@ -22,7 +22,9 @@ _DRESSED = re.compile(
     rf"(?P<digits>[\d.,](?:[\d.,'’\s]*[\d.,])?)(?P<exponent>[eE][-+]?\d{{1,4}})?"
     rf"\s*(?:(?P<percent>%)|{_CURRENCY})?"
 )
-_GROUPS = r"(?:[1-9]\d{{0,2}}(?P<by>[{0}'’\s])\d{{3}}(?:(?P=by)\d{{3}})*|[1-9]\d?(?:,\d\d)+,\d{{3}}|\d*)"
+_GROUPS = (
+    r"(?:[1-9]\d{{0,2}}(?P<by>[{0}'’\s])\d{{3}}(?:(?P=by)\d{{3}})*|[1-9]\d?(?:,\d\d)+,\d{{3}}|\d*)"
+)
 _WITH_MARK = {
     ".": re.compile(_GROUPS.format(",") + r"(?:\.\d*)?"),
     ",": re.compile(_GROUPS.format(".") + r"(?:,\d*)?"),
@@ -35,7 +37,9 @@ _MAYBE = {mark: re.compile(_MAYBE_THOUSANDS.format(mark), re.M) for mark in ".,"
 def is_blank(cell: object) -> bool:
     if isinstance(cell, str):
         return not cell.strip(_PADDING)
-    return cell is None or cell is pd.NA or cell is pd.NaT or (isinstance(cell, Real) and cell != cell)
+    return (
+        cell is None or cell is pd.NA or cell is pd.NaT or (isinstance(cell, Real) and cell != cell)
+    )
 
 
 def as_name(cell: object) -> str:
@@ -143,7 +147,9 @@ def _readings(text: str) -> dict[str, float]:
     for mark, pattern in _WITH_MARK.items():
         if pattern.fullmatch(parts["digits"]) and (mark == "." or parts["digits"].count(",") < 2):
             digits = re.sub(rf"[^\d{mark}]", "", parts["digits"]).replace(",", ".")
-            number = Decimal(parts["sign"] + parts["late_sign"] + digits + (parts["exponent"] or ""))
+            number = Decimal(
+                parts["sign"] + parts["late_sign"] + digits + (parts["exponent"] or "")
+            )
             readings[mark] = float(number.scaleb(-2) if parts["percent"] else number)
     if len(set(readings.values())) > 1:
         # Nobody groups the thousands of a mantissa or a percentage, or counts tenths of a cent.

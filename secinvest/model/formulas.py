@@ -22,7 +22,9 @@ def curves_of(choices: Cells) -> Curves:
     custom = {id(choice): choice for choice in choices if not isinstance(choice, str)}
     kinds = {key: kind for kind, key in enumerate(custom, len(BUILT_IN))}
     kind = [_KINDS[c] if isinstance(c, str) else kinds[id(c)] for c in choices]
-    return Curves(np.array(kind, np.min_scalar_type(len(custom) + 2)), (*BUILT_IN, *custom.values()))
+    return Curves(
+        np.array(kind, np.min_scalar_type(len(custom) + 2)), (*BUILT_IN, *custom.values())
+    )
 
 
 def losses_of(targets: Columns) -> Losses:

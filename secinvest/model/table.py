@@ -149,8 +149,10 @@ class Reader:
         self.refuse(
             column,
             pd.Index(names, dtype=object).duplicated(),
-            lambda row: f"a duplicate of row {self.rows[np.argmax(names == names[row])]}; "
-            "rename or remove one",
+            lambda row: (
+                f"a duplicate of row {self.rows[np.argmax(names == names[row])]}; "
+                "rename or remove one"
+            ),
         )
         return names
 
@@ -178,8 +180,10 @@ class Reader:
         self.refuse(
             "target",
             pd.Index(key).duplicated() & (source >= 0) & (target >= 0),
-            lambda row: f"a duplicate of the link from {quoted(as_name(self.cells['source'][row]))}"
-            f" in row {self.rows[np.argmax(key == key[row])]}; remove one",
+            lambda row: (
+                f"a duplicate of the link from {quoted(as_name(self.cells['source'][row]))}"
+                f" in row {self.rows[np.argmax(key == key[row])]}; remove one"
+            ),
         )
 
     def _settle(self, column: str, numbers: Numbers) -> None:
@@ -196,7 +200,9 @@ class Reader:
 
         def remedy(row: int) -> str:
             small, large = sorted(numbers.ambiguous[row].values(), key=abs)
-            return f"ambiguous, it may mean {large:.0f} or {small:g}; write {large:.0f} or {small:.4f}"
+            return (
+                f"ambiguous, it may mean {large:.0f} or {small:g}; write {large:.0f} or {small:.4f}"
+            )
 
         self.refuse(column, np.array(unsettled, int), remedy)
 

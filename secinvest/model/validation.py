@@ -72,7 +72,9 @@ def read_targets(table: Table, faults: Faults) -> Columns | None:
     }
     gamma = columns["gamma"]
     reader.refuse("gamma", (gamma <= 0) | (gamma > 1), "write a number in (0, 1]; 1 is rational")
-    reader.refuse("efficacy", columns["efficacy"] == 0, "it must be above 0; to bar spending, set max to 0")
+    reader.refuse(
+        "efficacy", columns["efficacy"] == 0, "it must be above 0; to bar spending, set max to 0"
+    )
     reader.refuse("exponent", columns["exponent"] == 0, "it must be above 0")
     _check_minimum(reader, columns, "max")
     _check_starting_risk(reader, columns)
@@ -166,8 +168,9 @@ def _check_minimum(reader: Reader, columns: Columns, upper: str) -> None:
     reader.refuse(
         "min",
         (columns["min"] > columns[upper]) & ~reader.faulty(upper),
-        lambda row: f"it is above {upper} ({figure(columns[upper][row])}); "
-        f"lower min or raise {upper}",
+        lambda row: (
+            f"it is above {upper} ({figure(columns[upper][row])}); lower min or raise {upper}"
+        ),
     )
 
 
