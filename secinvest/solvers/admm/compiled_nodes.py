@@ -1,0 +1,59 @@
+"""Node solvers for the built-in models, as threaded kernels."""
+
+import numba
+import numpy as np
+
+from secinvest.model.arrays import Floats, Ints
+from secinvest.solvers.admm import kernels
+from secinvest.solvers.problem import Problem, Side
+
+_LINKS_A_THREAD = 1_000  # below this, waking a thread costs more than it saves
+
+
+class CompiledNodes:
+    cheap = True
+
+    def __init__(self, problem: Problem) -> None:
+        targets, sources, losses = problem.targets, problem.sources, problem.losses
+        self._targets, self._sources, self._weight = targets, sources, problem.utilities.weight
+        capped = np.isfinite(targets.upper)
+        columns = {
+            kernels.LOG_FACTOR: losses.log_factor,
+            kernels.BASE: losses.base,
+            kernels.POWER: losses.power,
+            kernels.RATE: losses.rate,
+            kernels.GAMMA: losses.gamma,
+            kernels.CURVED: losses.curves.kind,
+            kernels.LOWER: targets.lower,
+            kernels.UPPER: targets.upper,
+            kernels.AT_LOWER: losses.marginal(targets.lower),
+            kernels.AT_UPPER: losses.marginal(np.where(capped, targets.upper, 0)) * capped,
+        }
+        self._table = np.column_stack([columns[column] for column in sorted(columns)])
+        self._memory = np.zeros((len(targets), 4))
+        self._curved = (sources.sum(problem.utilities.curves.kind > 0) > 0).astype(np.int8)
+        self._prices = np.zeros(len(sources))
+        self._target_chunks, self._source_chunks = _chunks(targets), _chunks(sources)
+
+    def target_step(self, anchor: Floats, give: Floats) -> Floats:
+        side, amount = self._targets, np.empty(len(anchor))
+        kernels.target_steps(
+            anchor, give, side.order, side.start, self._target_chunks,
+            self._table, self._memory, amount,
+        )  # fmt: skip
+        return amount
+
+    def source_step(self, anchor: Floats, give: Floats) -> tuple[Floats, Floats]:
+        side, amount = self._sources, np.empty(len(anchor))
+        kernels.source_steps(
+            anchor, give, self._weight, side.start, self._source_chunks,
+            self._curved, side.lower, side.upper, self._prices, amount,
+        )  # fmt: skip
+        return amount, self._prices.copy()
+
+
+def _chunks(side: Side) -> Ints:
+    """Ranges of nodes with about equal work, one a thread, so that hubs do not unbalance them."""
+    work = side.start + 3 * np.arange(len(side) + 1)
+    count = max(min(numba.get_num_threads(), len(side.node) // _LINKS_A_THREAD), 1)
+    return np.searchsorted(work, np.linspace(0, work[-1], count + 1))

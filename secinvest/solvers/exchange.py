@@ -1,0 +1,30 @@
+"""How values travel between the two ends of the links."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from secinvest.model.arrays import Floats
+
+
+class Exchange:
+    """The exchange of a single process, which holds both ends of every link."""
+
+    rank = 0
+    size = 1
+
+    def to_targets(self, values: Floats) -> Floats:
+        """Per-link values held by sources, as their targets see them. Treat it as read-only."""
+        return values
+
+    def to_sources(self, values: Floats) -> Floats:
+        """Per-link values held by targets, as their sources see them. Treat it as read-only."""
+        return values
+
+    def sum(self, *scalars: float) -> Floats:
+        """Each scalar summed over all processes, the same on every one."""
+        return np.array(scalars, float)
+
+    def collect(self, texts: Sequence[str]) -> list[str]:
+        """Every process's texts, for an error message."""
+        return list(texts)

@@ -1,0 +1,68 @@
+"""Where a method hands in plans. The ledger has each certified and keeps the best."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from secinvest.model.arrays import Floats
+from secinvest.solvers.certificate import Certificate, certify
+from secinvest.solvers.problem import Problem
+
+HISTORY_COLUMNS = ("iteration", "seconds", "objective", "gap", "primal_residual", "dual_residual")
+
+Progress = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    plan: Floats
+    certificate: Certificate
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Lower is better."""
+        proof = self.certificate
+        return not proof.optimal, proof.gap + (0 if proof.feasible else proof.violation)
+
+
+class Ledger:
+    def __init__(
+        self, problem: Problem, tol: float, method: str, progress: Progress, started: float
+    ) -> None:
+        self.problem, self.tol, self.method, self.progress = problem, tol, method, progress
+        self.best: Candidate | None = None
+        self.history: list[tuple[float, ...]] = []
+        self.iterations = 0
+        self.shortfall = "inaccurate"  # the status, should the best plan not be certified
+        self.started = started
+
+    @property
+    def status(self) -> str:
+        certified = self.best and self.best.certificate.optimal
+        return "optimal" if certified and self.shortfall != "interrupted" else self.shortfall
+
+    def judge(self, plan: Floats, prices: Floats, tangent_at: Floats | None = None) -> Candidate:
+        plan = self.problem.within_maxima(plan)
+        return Candidate(plan, certify(self.problem, plan, prices, self.tol, tangent_at))
+
+    def offer(self, plan: Floats, prices: Floats, tangent_at: Floats | None = None) -> Candidate:
+        candidate = self.judge(plan, prices, tangent_at)
+        if self.best is None or candidate.rank <= self.best.rank:
+            self.best = candidate
+        return candidate
+
+    def record(
+        self,
+        iteration: int,
+        candidate: Candidate | None = None,
+        residuals: tuple[float, float] = (np.nan, np.nan),
+    ) -> None:
+        """Add a row to the history. Objective and gap are NaN where no plan was certified."""
+        proof = candidate.certificate if candidate else None
+        figures = (proof.objective, proof.gap) if proof else (np.nan, np.nan)
+        self.iterations = iteration
+        self.history.append((iteration, time.perf_counter() - self.started, *figures, *residuals))
+        if proof:
+            self.progress(f"{self.method}: iteration {iteration:,}, gap {proof.gap:.1e}")
