@@ -1,0 +1,123 @@
+"""Reads and writes one CSV table."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from secinvest._text import quoted
+from secinvest.errors import InputError
+from secinvest.io.grid import HEADER_WITHIN, header_row, header_score, table_of
+from secinvest.model.cells import Cells, is_blank
+from secinvest.model.table import Table
+
+_DELIMITERS = ",;\t|"
+# A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
+_FORMULA = re.compile(r"'*[=+\-@]")
+_ESCAPED = re.compile(r"'+[=+\-@]")
+
+
+def parse(text: str, known: Sequence[str], origin: str) -> Table:
+    """The table in `text`, whose header has some of the `known` names."""
+    try:
+        delimiter, header, lines = _layout(text, known, origin)
+        body = text.split("\n", lines)[-1]
+        columns = _split_quickly(body, delimiter) or _split(body, delimiter, header, origin)
+    except csv.Error as error:
+        raise InputError(f"{origin} is not valid CSV ({error}): check its quotes") from None
+    if "'" in text and _ESCAPED.search(text):
+        columns = [np.array([*map(unescaped, column)], object) for column in columns]
+    return table_of(columns, header, origin, point_by_default=delimiter != ";")
+
+
+def write(table: pd.DataFrame, path: Path) -> None:
+    """At full precision, with no cell that a spreadsheet would run as a formula."""
+    safe = table.rename(columns=_escaped)
+    unusual = ""
+    for header, column in safe.items():
+        if not pd.api.types.is_numeric_dtype(column):
+            codes, distinct = pd.factorize(column)
+            texts = [*(_escaped(cell) for cell in distinct.tolist()), ""]
+            safe[header] = np.array(texts, object)[codes]
+            unusual += "".join(texts)
+    # Unquoted, a semicolon or a tab would start a new cell in some spreadsheets.
+    quoting = csv.QUOTE_NONNUMERIC if re.search(r"[;\t\r]", unusual) else csv.QUOTE_MINIMAL
+    # Excel reads UTF-8 only after a byte-order mark, which plain ASCII can do without.
+    encoding = "utf-8" if (unusual + "".join(safe.columns)).isascii() else "utf-8-sig"
+    safe.to_csv(path, index=False, lineterminator="\n", encoding=encoding, quoting=quoting)
+
+
+def unescaped(text: str) -> str:
+    return text[1:] if _ESCAPED.match(text) else text
+
+
+def _escaped(cell: object) -> str:
+    text = str(cell)
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def _layout(text: str, known: Sequence[str], origin: str) -> tuple[str, int, int]:
+    """The delimiter, and the rows and lines above the header."""
+    head = text[:100_000]
+    layouts = []
+    for delimiter in _DELIMITERS:
+        reader = csv.reader(
+            io.StringIO(head, newline="\n"), delimiter=delimiter, skipinitialspace=True
+        )
+        rows, lines = [], [0]
+        try:
+            for row in islice(reader, HEADER_WITHIN):
+                rows.append(row)
+                lines.append(reader.line_num)
+        except csv.Error:
+            if not rows:
+                continue
+        if any(any(row) for row in rows) or delimiter == ",":
+            header = header_row(rows, known, origin)
+            fit = header_score(rows[header], known), len(rows[header])
+            layouts.append((fit, (delimiter, header, lines[header])))
+    if not layouts:
+        raise csv.Error("its first row cannot be read")
+    return max(layouts, key=lambda layout: layout[0])[1]
+
+
+def _split_quickly(body: str, delimiter: str) -> list[Cells] | None:
+    """None if some row is longer than the header, or a quote is left open."""
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(body.encode()),
+            sep=delimiter,
+            header=None,
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+    except (pd.errors.ParserError, pd.errors.EmptyDataError):
+        return None
+    return [column.to_numpy() for _, column in frame.items()]
+
+
+def _split(body: str, delimiter: str, header: int, origin: str) -> list[Cells]:
+    reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True, strict=True)
+    rows: list[list[str]] = []
+    try:
+        for row in reader:
+            width = len(rows[0]) if rows else len(row)
+            if extra := [cell for cell in row[width:] if not is_blank(cell)]:
+                raise InputError(
+                    f"{origin}, row {header + len(rows) + 1} has {len(row)} cells but the header "
+                    f"has {width} ({quoted(extra[0])} is left over): put quotes around any value "
+                    f"that contains {quoted(delimiter)}"
+                )
+            rows.append(row[:width] + [""] * (width - len(row)))
+    except csv.Error as error:
+        raise InputError(
+            f"{origin}, row {header + len(rows) + 1}: a quote is misplaced or never closed ({error})"
+        ) from None
+    return list(np.array(rows, object).T)

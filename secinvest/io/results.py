@@ -1,0 +1,120 @@
+"""Saves results and opens them again."""
+
+import json
+import math
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from secinvest import _saving
+from secinvest.errors import InputError
+from secinvest.io import csv_tables
+from secinvest.io.folders import replacing
+from secinvest.io.text import check_file
+from secinvest.solvers.ledger import HISTORY_COLUMNS
+from secinvest.solvers.result import RESULT_FORMAT, SUMMARY_FIELDS, Result
+
+PART_FOLDERS = [f"part-{'[0-9]' * digits}" for digits in range(1, 7)]
+RESULT_FILES = (
+    *("plan.csv", "by_target.csv", "by_source.csv", "history.csv"),
+    *("allocation.png", "convergence.png", *PART_FOLDERS, "summary.json"),
+)
+_COLUMNS = {
+    "plan": ("source", "target", "amount"),
+    "by_target": ("name", "received", "probability", "perceived_probability"),
+    "by_source": ("name", "spent", "price"),
+    "history": HISTORY_COLUMNS,
+}
+_TYPES = {"source": str, "target": str, "name": str, "iteration": int}
+
+
+@_saving.save.register
+def _save(result: Result, folder: Path) -> None:
+    check_not_scenario_parts(folder)
+    with replacing(folder, RESULT_FILES) as stage:
+        write_result(result, stage)
+
+
+def check_not_scenario_parts(folder: Path) -> None:
+    """A result replaces the part folders of an earlier result, but never those of a scenario."""
+    if any(path.stem.strip().lower() == "targets" for path in folder.glob("part-*/*")):
+        raise InputError(
+            f"{folder} holds the parts of a scenario, and a result would overwrite that input: "
+            "choose another folder"
+        )
+
+
+def write_result(result: Result, folder: Path) -> None:
+    for name in _COLUMNS:
+        csv_tables.write(getattr(result, name), folder / f"{name}.csv")
+    write_json(result._summary(), folder / "summary.json")
+
+
+def write_json(summary: Mapping[str, Any], path: Path) -> None:
+    path.write_text(as_json(summary) + "\n", encoding="utf-8")
+
+
+def as_json(summary: Any) -> str:
+    """Strict JSON, which has null in place of NaN and infinity."""
+
+    def strict(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: strict(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [strict(item) for item in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(strict(summary), indent=2)
+
+
+def load_result(folder: str | PathLike[str]) -> Result:
+    """Open a result that `Result.save` or `--out` wrote."""
+    folder = Path(folder).expanduser()
+    path = folder / "summary.json"
+    check_file(path)
+    try:
+        summary = json.loads(path.read_text(encoding="utf-8-sig"))
+        if summary["format"] > RESULT_FORMAT:
+            raise InputError(f"{path} has the newer format {summary['format']}: upgrade secinvest")
+        fields = {key: math.inf if summary[key] is None else summary[key] for key in SUMMARY_FIELDS}
+    except (OSError, UnicodeError, json.JSONDecodeError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is not the summary of a result ({error!r})") from None
+    return Result(**fields, **read_tables(folder, summary.get("parts")))
+
+
+def read_tables(folder: Path, parts: int | None) -> dict[str, pd.DataFrame]:
+    """A result's tables, from its part folders if they were not gathered."""
+    if not parts or (folder / "plan.csv").exists():
+        return {name: _read_table(folder, name) for name in _COLUMNS}
+    tables = {
+        name: pd.concat(
+            [_read_table(folder / f"part-{part}", name) for part in range(parts)], ignore_index=True
+        )
+        for name in _COLUMNS
+        if name != "history"
+    }
+    return {**tables, "history": _read_table(folder, "history")}
+
+
+def _read_table(folder: Path, name: str) -> pd.DataFrame:
+    path, columns = folder / f"{name}.csv", _COLUMNS[name]
+    types = {column: _TYPES.get(column, float) for column in columns}
+    check_file(path)
+    try:
+        table = pd.read_csv(
+            path,
+            usecols=columns,
+            dtype=types,
+            keep_default_na=False,
+            na_values={column: [""] for column in columns if types[column] is float},
+            float_precision="round_trip",
+        )
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} is not as secinvest wrote it ({error})") from None
+    for column in columns:
+        if types[column] is str and len(table):
+            table[column] = table[column].map(csv_tables.unescaped)
+    return table

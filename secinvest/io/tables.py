@@ -1,0 +1,170 @@
+"""Opens the named tables of a CSV folder, a workbook or a TOML file."""
+
+import tomllib
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from secinvest._text import listed, nearest, quoted
+from secinvest.errors import InputError, SecinvestWarning
+from secinvest.io import csv_tables
+from secinvest.io.text import check_file, read_texts
+from secinvest.io.workbook import Workbook
+from secinvest.model import limits
+from secinvest.model.cells import as_keyword
+from secinvest.model.table import Table
+
+Wanted = Mapping[str, Sequence[str]]  # the columns that each table may have
+
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+_SCENARIO_FORMAT = 1
+
+
+def open_tables(path: Path, wanted: Wanted, required: Sequence[str]) -> dict[str, Table]:
+    if path.is_dir():
+        return _open_folder(path, wanted, required)
+    if not path.exists():
+        raise InputError(f"{path} does not exist")
+    if suffix_of(path) in WORKBOOK_SUFFIXES:
+        book = Workbook(path)
+        sheets = _match(((name, name) for name in book.sheets), wanted, required, path, "sheet")
+        return {name: book.table(sheet, wanted[name]) for name, sheet in sheets.items()}
+    if suffix_of(path) == ".toml":
+        document = read_toml(path)
+        keys = _match(((key, key) for key in document), wanted, required, path, "array of tables")
+        return {
+            name: toml_table(document[key], f"{path}, [[{name}]]") for name, key in keys.items()
+        }
+    hint = f"; pass the folder that holds {path.name}" if suffix_of(path) in TEXT_SUFFIXES else ""
+    raise InputError(
+        f"{path} is not a folder of CSV files, an .xlsx workbook or a .toml file{hint}"
+    )
+
+
+def open_single_table(path: Path, known: Sequence[str], names: Sequence[str]) -> Table:
+    """The one table of a file. Among several, the first whose name is in `names`."""
+
+    def pick(found: Sequence[str]) -> str:
+        named = [entry for name in names for entry in found if as_keyword(entry) == name]
+        if not named and len(found) != 1:
+            raise InputError(f"{path} must hold one table, or one named '{names[0]}'")
+        return (named or found)[0]
+
+    if suffix_of(path) in WORKBOOK_SUFFIXES:
+        book = Workbook(path)
+        return book.table(pick(book.sheets), known)
+    if suffix_of(path) == ".toml":
+        document = read_toml(path)
+        key = pick([key for key, value in document.items() if isinstance(value, list)])
+        return toml_table(document[key], f"{path}, [[{key}]]")
+    return csv_tables.parse(read_texts([path])[0], known, str(path))
+
+
+def suffix_of(path: Path) -> str:
+    return path.suffix.strip().lower()
+
+
+def text_files(folder: Path) -> list[tuple[str, Path]]:
+    """Each table file in a folder, with the name of its table."""
+    try:
+        files = sorted(path for path in folder.iterdir() if suffix_of(path) in TEXT_SUFFIXES)
+    except OSError as error:
+        raise InputError(f"cannot read {folder}: {error.strerror}") from None
+    # Windows hides endings, so people save "links.csv.csv".
+    return [
+        (path.name.split(".")[0], path)
+        if suffix_of(Path(path.stem)) in TEXT_SUFFIXES
+        else (path.stem, path)
+        for path in files
+    ]
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        document = tomllib.loads(read_texts([path])[0])
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    if document.pop("format", _SCENARIO_FORMAT) != _SCENARIO_FORMAT:
+        raise InputError(f"{path} has a newer format than this secinvest reads: upgrade secinvest")
+    return document
+
+
+def toml_table(rows: Any, origin: str) -> Table:
+    if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
+        raise InputError(f"{origin} must be an array of tables: start each row with [[...]]")
+    columns: dict[str, Any] = {}
+    for number, row in enumerate(rows):
+        for key, cell in row.items():
+            if (column := columns.get(as_keyword(key))) is None:
+                limits.check_bytes(8 * len(rows) * (len(columns) + 1), f"{origin} as a table")
+                column = columns[as_keyword(key)] = np.full(len(rows), None, object)
+            if column[number] is not None:
+                raise InputError(f"{origin}, row {number + 1} has {quoted(key)} twice: remove one")
+            # In a file NaN is a mistake, while in a DataFrame it is an empty cell.
+            column[number] = cell if cell == cell else "nan"
+    return Table(origin, list(columns.items()), np.arange(1, len(rows) + 1))
+
+
+def _open_folder(folder: Path, wanted: Wanted, required: Sequence[str]) -> dict[str, Table]:
+    files = _match(text_files(folder), wanted, required, folder, "CSV file")
+    if "links" in files:
+        _check_link_rows(files["links"])
+    texts = read_texts(list(files.values()))
+    return {
+        name: csv_tables.parse(texts.pop(0), wanted[name], str(path))
+        for name, path in files.items()
+    }
+
+
+def _check_link_rows(path: Path) -> None:
+    """Count lines before reading. Title rows do not matter here; the exact count comes later."""
+    check_file(path)
+    feeds = returns = 0
+    try:
+        with path.open("rb") as file:
+            while block := file.read(2**22):
+                feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if (lines := feeds or returns) > 100_000:
+        limits.check_links(lines - 1, str(path))
+
+
+def _match(
+    found: Iterable[tuple[str, Any]],
+    wanted: Wanted,
+    required: Sequence[str],
+    place: Path,
+    noun: str,
+) -> dict[str, Any]:
+    """The entry that holds each wanted table, whatever the case and spacing of its name."""
+    matched: dict[str, Any] = {}
+    others = []
+    for name, entry in found:
+        if (keyword := as_keyword(name)) in matched:
+            both = listed([Path(matched[keyword]).name, Path(entry).name])
+            raise InputError(f"{place} has two {keyword} tables, {both}: remove one")
+        if keyword in wanted:
+            matched[keyword] = entry
+        else:
+            others.append(name)
+    for name in [name for name in wanted if name not in matched]:
+        close = nearest(name, others, cutoff=0.75)
+        # Overlooking the links would silently make the network complete.
+        close = close or next(
+            (other for other in others if as_keyword(other).startswith(name)), None
+        )
+        if close:
+            raise InputError(f"{place} has no {noun} '{name}' but has {quoted(close)}: rename it")
+        if name in required:
+            has = f" (it has {listed(others)})" if others else ""
+            raise InputError(f"{place} has no {noun} '{name}'{has}: add one")
+    if others and noun == "array of tables":
+        warnings.warn(f"{place}: ignoring the unknown {listed(others)}", SecinvestWarning, 2)
+    return matched
