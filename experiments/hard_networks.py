@@ -1,0 +1,78 @@
+"""Seeded feasible networks over the whole model, for the property tests and for trust.py."""
+
+import numpy as np
+import pandas as pd
+
+import secinvest as si
+
+
+def hard_network(seed, most_targets=60, most_sources=12):
+    """Mixed models, bounds and costs, losses over eight decades, on graphs of every shape."""
+    random = np.random.default_rng(seed)
+    n = int(np.exp(random.uniform(0, np.log(most_targets + 1))))
+    m = int(np.exp(random.uniform(0, np.log(most_sources + 1))))
+    if random.random() < 0.15:
+        n, m = m, n
+    target, source = np.nonzero(_graph(random, n, m))
+
+    def some(size, share):
+        """A random subset, which in half of the networks is empty."""
+        return (random.random(size) < share) & (random.random() < 0.5)
+
+    # The bounds are drawn around one plan, so the network is feasible.
+    amount = random.lognormal(0, 1, len(source)) * random.lognormal(0, 1, m)[source]
+    amount *= 3 / np.maximum(np.bincount(target, minlength=n), 1)[target]
+    amount[some(len(source), 0.3) | some(m, 0.1)[source] | some(n, 0.1)[target]] = 0
+    received, spent = np.bincount(target, amount, n), np.bincount(source, amount, m)
+
+    model = random.choice(["exponential", "reciprocal", "gordon_loeb"], n)
+    if random.random() < 0.4:
+        model[:] = model[0]
+    probability = random.uniform(0.01, 0.9, n)
+    probability[some(n, 0.15)] = 1
+    probability[some(n, 0.05)] = 0
+    loss = 10 ** random.uniform(0, random.choice([1, 4, 8, 8]), n) * ~some(n, 0.1)
+    pinned = some(n, 0.1)
+    targets = pd.DataFrame(
+        {
+            "name": [f"T{i}" for i in range(n)],
+            "loss": loss,
+            "model": model,
+            "probability": probability,
+            "efficacy": random.lognormal(0, 0.7, n),
+            "exponent": np.where(model == "gordon_loeb", random.uniform(0.3, 3, n), 1),
+            "gamma": np.where(some(n, 0.4), 1, random.uniform(0.05, 1, random.choice([1, n]))),
+            "min": received * np.where(pinned, 1, random.random(n) * some(n, 0.3)),
+            "max": received
+            * np.where(pinned, 1, np.where(some(n, 0.3), 1 + random.random(n), np.nan)),
+        }
+    )
+    pinned, logarithmic = some(m, 0.2), some(m, 0.5)
+    sources = pd.DataFrame(
+        {
+            "name": [f"S{i}" for i in range(m)],
+            "budget": spent * np.where(pinned | some(m, 0.2), 1, 1 + random.random(m)),
+            "min": spent * np.where(pinned, 1, random.random(m) * some(m, 0.4)),
+            "tau": random.random(m) * ~some(m, 0.3) * (random.random() < 0.7),
+            "utility": np.where(logarithmic, "log", "linear"),
+        }
+    )
+    weight = random.random(len(source)) * (loss.mean() or 1) * 10 ** random.uniform(-4, 0)
+    weight[some(len(source), 0.4) & ~logarithmic[source]] *= -1
+    names = sources["name"].to_numpy()[source], targets["name"].to_numpy()[target]
+    return si.Network(targets, sources, {"source": names[0], "target": names[1], "weight": weight})
+
+
+def _graph(random, n, m):
+    shape = random.choice(["complete", "sparse", "hubs", "islands"])
+    draw = random.random((n, m))
+    if shape == "sparse":
+        linked = draw < 2 / min(n, m)
+    elif shape == "hubs":
+        linked = draw < np.add.outer(1 / np.arange(1, n + 1), 1 / np.arange(1, m + 1)) ** 2
+    elif shape == "islands":
+        linked = np.equal.outer(random.integers(0, 3, n), random.integers(0, 3, m)) & (draw < 0.8)
+    else:
+        linked = draw < 1
+    linked[0, 0] = True
+    return linked
