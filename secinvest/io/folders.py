@@ -2,13 +2,12 @@
 
 import os
 import shutil
-import signal
 import tempfile
-import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from secinvest._interrupt import ctrl_c_noted
 from secinvest.errors import InputError
 
 
@@ -64,20 +63,6 @@ def replacing(folder: Path, owned: Sequence[str]) -> Iterator[Path]:
                     entry.replace(folder / entry.name)
     if pressed:
         raise KeyboardInterrupt
-
-
-@contextmanager
-def ctrl_c_noted() -> Iterator[list[int]]:
-    """Holds Ctrl-C back. The yielded list gains an entry each time it is pressed."""
-    pressed: list[int] = []
-    if threading.current_thread() is not threading.main_thread():
-        yield pressed
-        return
-    previous = signal.signal(signal.SIGINT, lambda number, frame: pressed.append(number))
-    try:
-        yield pressed
-    finally:
-        signal.signal(signal.SIGINT, previous)
 
 
 def remove(entry: Path) -> None:

@@ -1,6 +1,7 @@
 """How values travel between the two ends of the links."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -25,6 +26,15 @@ class Exchange:
         """Each scalar summed over all processes, the same on every one."""
         return np.array(scalars, float)
 
-    def collect(self, texts: Sequence[str]) -> list[str]:
-        """Every process's texts, for an error message."""
-        return list(texts)
+    def each(self, scalar: float) -> Floats:
+        """Every process's scalar, by rank."""
+        return self.sum(*np.where(np.arange(self.size) == self.rank, scalar, 0))
+
+    def collect(self, names: Sequence[str]) -> list[str]:
+        """Every process's names, for an error message."""
+        return list(names)
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Around work that may fail on one process alone: if it does, all of them raise."""
+        yield

@@ -1,12 +1,13 @@
 """Numba kernels that are compiled only once the work at hand is worth the wait."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
-import numba
 import numpy as np
 
-_INTERPRETED_LINKS = 100_000  # about a second of plain Python
+_INTERPRETED_LINKS = 200_000  # a second or two of plain Python
+_SMALL = 1_000  # links; a larger network will call often enough to compile at once
 
 
 class Kernel:
@@ -18,18 +19,22 @@ class Kernel:
     links_done = 0
 
     def __init__(self, function: Callable[..., Any], parallel: bool = False) -> None:
-        self._plain = function
-        options = {"parallel": parallel, "error_model": "numpy", "nogil": True}
+        self._plain, self._parallel = function, parallel
+
+    @cached_property
+    def _compiled(self) -> Callable[..., Any]:
+        import numba
+
+        options: Any = {"parallel": self._parallel, "error_model": "numpy", "nogil": True}
         try:
-            self._compiled = numba.njit(cache=True, **options)(function)
+            return numba.njit(cache=True, **options)(self._plain)
         except RuntimeError:  # nowhere to write a cache
-            self._compiled = numba.njit(**options)(function)
+            return numba.njit(**options)(self._plain)
 
     def __call__(self, *arguments: Any) -> Any:
         if Kernel.links_done <= _INTERPRETED_LINKS:
-            # A large network will call many times, so it compiles at once.
             links = len(arguments[0])
-            Kernel.links_done += links if links <= 1_000 else _INTERPRETED_LINKS + 1
+            Kernel.links_done += links if links <= _SMALL else _INTERPRETED_LINKS + 1
         if Kernel.links_done > _INTERPRETED_LINKS:
             return self._compiled(*arguments)
         with np.errstate(all="ignore"):

@@ -45,7 +45,11 @@ class Ledger:
 
     def judge(self, plan: Floats, prices: Floats, tangent_at: Floats | None = None) -> Candidate:
         plan = self.problem.within_maxima(plan)
-        return Candidate(plan, certify(self.problem, plan, prices, self.tol, tangent_at))
+        proof = certify(self.problem, plan, prices, self.tol, tangent_at)
+        if proof.gap == np.inf and proof.objective == 0:
+            # With nothing at stake, any trace of a price is an infinite gap.
+            proof = certify(self.problem, plan, np.zeros(len(prices)), self.tol)
+        return Candidate(plan, proof)
 
     def offer(self, plan: Floats, prices: Floats, tangent_at: Floats | None = None) -> Candidate:
         candidate = self.judge(plan, prices, tangent_at)

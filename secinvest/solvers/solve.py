@@ -143,10 +143,10 @@ def obstacle(problem: Problem, method: str, nodes: str | None = None) -> str | N
     """Why a method cannot take this problem, if it cannot."""
     if method == "waterfill":
         return waterfill.obstacle(problem)
-    if problem.custom and (method == "interior" or nodes == "compiled"):
+    if problem.custom and nodes == "compiled":
         return (
-            f"{'it takes' if method == 'interior' else 'compiled nodes take'} only the built-in "
-            "attack models and utilities, not custom ones; cvxpy and ADMM on cvxpy nodes do"
+            "compiled nodes take only the built-in attack models and utilities; "
+            "for custom ones use cvxpy nodes or another method"
         )
     return None
 
@@ -158,7 +158,7 @@ def _methods(problem: Problem, options: Options) -> list[str]:
         return [options.method]
     order = ["waterfill", "interior", "admm", "cvxpy"]
     if problem.custom:
-        order = ["waterfill", "cvxpy", "admm"]
+        order = ["waterfill", "interior", "cvxpy", "admm"]
     elif problem.links > _WATERFILL_FASTEST and len(problem.sources) > 10:
         order[:2] = order[1::-1]
     return [method for method in order if not obstacle(problem, method)]

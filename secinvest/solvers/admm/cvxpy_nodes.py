@@ -22,8 +22,8 @@ class CvxpyNodes:
     def __init__(self, problem: Problem, solver: str | None) -> None:
         self._solvers = [solver] if solver else installed_solvers()
         targets, sources = problem.targets, problem.sources
-        self._target_links = np.split(targets.order, targets.start[1:-1])
-        self._source_links = np.split(sources.order, sources.start[1:-1])
+        self._target_links = np.split(targets.order, targets.start[1:])[:-1]
+        self._source_links = np.split(sources.order, sources.start[1:])[:-1]
         self._targets = {
             x: _Target(
                 targets.names[x],

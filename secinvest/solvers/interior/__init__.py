@@ -1,0 +1,1 @@
+"""A primal-dual interior-point method that works on the network's own structure."""

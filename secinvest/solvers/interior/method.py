@@ -1,0 +1,49 @@
+"""Runs the interior-point iteration until the certificate is content."""
+
+import numpy as np
+
+from secinvest.solvers.interior.iterate import Iterate
+from secinvest.solvers.ledger import Ledger
+from secinvest.solvers.options import Options
+from secinvest.solvers.polish import offer_polished
+from secinvest.solvers.presolve import Presolved
+from secinvest.solvers.problem import Problem
+
+_ITERATIONS = 200
+_GAP = 1e-9
+_ATTEMPTS = 6
+
+
+def run(problem: Problem, options: Options, ledger: Ledger) -> None:
+    presolved = Presolved(problem)
+    if not presolved.problem.links:
+        ledger.record(1, ledger.offer(np.zeros(problem.links), np.zeros(len(problem.sources))))
+        return
+    with np.errstate(all="ignore"):
+        point = Iterate(presolved.problem)
+        try:
+            _converge(point, presolved, options, ledger)
+        except KeyboardInterrupt:
+            ledger.offer(*presolved.expand(point.plan, point.prices))
+            raise
+
+
+def _converge(point: Iterate, presolved: Presolved, options: Options, ledger: Ledger) -> None:
+    goal, last, attempts = min(_GAP, options.tol / 2), options.max_iter or _ITERATIONS, 0
+    for iteration in range(1, last + 1):
+        try:
+            point.advance()
+        except (FloatingPointError, ZeroDivisionError, RuntimeError):  # the last is QDLDL's
+            attempts = _ATTEMPTS
+        candidate = None
+        if point.error <= goal or attempts or iteration == last:
+            attempts += 1
+            candidate = offer_polished(ledger, *presolved.expand(point.plan, point.prices))
+        ledger.record(iteration, candidate, point.residuals)
+        if candidate is None:
+            ledger.progress(f"interior: iteration {iteration}, error {point.error:.1e}")
+            continue
+        proof = candidate.certificate
+        if (proof.optimal and proof.gap <= 2 * goal) or attempts > _ATTEMPTS:
+            return
+    ledger.shortfall = "max_iter"
