@@ -156,8 +156,8 @@ class Reader:
         )
         return names
 
-    def positions(self, column: str, names: Cells, noun: str) -> Ints:
-        """Where each cell's name stands among `names`, or -1."""
+    def positions(self, column: str, names: Cells, noun: str, needed: Mask | bool = True) -> Ints:
+        """Where each cell's name stands among `names`, or -1, which is a fault where `needed`."""
         codes, distinct = distinct_names(self.cells[column])
         known = pd.Series(np.arange(len(names)), pd.Index(names, dtype=object))
         known = known[~known.index.duplicated()]
@@ -172,7 +172,7 @@ class Reader:
             return f"unknown {noun}; {hint}"
 
         positions = found[codes]
-        self.refuse(column, positions < 0, remedy)
+        self.refuse(column, (positions < 0) & needed, remedy)
         return positions
 
     def refuse_duplicate_links(self, source: Ints, target: Ints) -> None:

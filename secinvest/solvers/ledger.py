@@ -43,6 +43,12 @@ class Ledger:
         certified = self.best and self.best.certificate.optimal
         return "optimal" if certified and self.shortfall != "interrupted" else self.shortfall
 
+    def resume(self, history: list[tuple[float, ...]]) -> None:
+        """Continue the history and the clock of an earlier run."""
+        self.history = history
+        if history:
+            self.iterations, self.started = int(history[-1][0]), self.started - history[-1][1]
+
     def judge(self, plan: Floats, prices: Floats, tangent_at: Floats | None = None) -> Candidate:
         plan = self.problem.within_maxima(plan)
         proof = certify(self.problem, plan, prices, self.tol, tangent_at)

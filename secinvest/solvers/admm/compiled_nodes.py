@@ -4,7 +4,7 @@ import numba
 import numpy as np
 
 from secinvest.model.arrays import Floats, Ints
-from secinvest.solvers.admm import kernels
+from secinvest.solvers.admm import node_kernels as kernels
 from secinvest.solvers.problem import Problem, Side
 
 _LINKS_A_THREAD = 1_000  # below this, waking a thread costs more than it saves

@@ -1,41 +1,102 @@
 """The ADMM loop, the same in one process and across ranks."""
 
+import time
+from contextlib import nullcontext
+
 import numpy as np
 
+from secinvest._interrupt import ctrl_c_noted
+from secinvest.solvers.admm.checkpoint import Checkpoint
+from secinvest.solvers.admm.conflicts import check_for_conflict
 from secinvest.solvers.admm.nodes import Nodes
 from secinvest.solvers.admm.starts import first_state
-from secinvest.solvers.admm.variants import Accelerated, Paper
-from secinvest.solvers.ledger import Ledger
+from secinvest.solvers.admm.variants import Accelerated, Paper, State
+from secinvest.solvers.ledger import Candidate, Ledger
 from secinvest.solvers.options import Options
 from secinvest.solvers.problem import Problem
 
 _ROUNDS = 5_000
+_SMALL = 200  # links up to which a certificate costs too little to skip
+_SAVE_EVERY = 1.0  # seconds, or longer where saving would take over a twentieth of the time
 
 
 def run(problem: Problem, options: Options, ledger: Ledger) -> None:
-    nodes = _nodes(problem, options)
-    state = first_state(problem, options, None)
-    kind = Paper if options.variant == "paper" else Accelerated
-    variant = kind(problem, nodes, state, tuning=options.eta is None)
-    last_round = options.max_iter or _ROUNDS
-    settled = np.sqrt(options.tol) / 10
-    certified_at = np.inf
-    while state.rounds < last_round:
-        residuals = variant.round()
-        candidate = None
-        if not nodes.cheap or state.rounds % 5 == 0 or state.rounds == last_round:
-            candidate = ledger.offer(
-                state.plan,
-                variant.prices,
-                None if problem.utilities.curves.linear else variant.offered,
-            )
-        ledger.record(state.rounds, candidate, residuals)
-        if candidate and candidate.certificate.optimal:
-            certified_at = min(certified_at, state.rounds)
-            if max(residuals) <= settled or state.rounds >= 2 * certified_at + 50:
-                ledger.best = candidate
-                return
-    ledger.shortfall = "max_iter"
+    loop = _Loop(problem, options, ledger)
+    # Ranks must stop in the same round, so they vote on Ctrl-C. One process stops at once.
+    with ctrl_c_noted() if problem.exchange.size > 1 else nullcontext([]) as pressed:
+        try:
+            loop.converge(pressed)
+        except KeyboardInterrupt:
+            ledger.shortfall = "interrupted"
+            loop.certify()
+    loop.save()
+
+
+class _Loop:
+    def __init__(self, problem: Problem, options: Options, ledger: Ledger) -> None:
+        self._problem, self._options, self._ledger = problem, options, ledger
+        self._checkpoint = options.checkpoint and Checkpoint(options.checkpoint, problem, options)
+        state, nodes = self._starting_state(), _nodes(problem, options)
+        kind = Paper if options.variant == "paper" else Accelerated
+        self._variant = kind(problem, nodes, state, tuning=options.eta is None)
+        self._every_round = not nodes.cheap or problem.exchange.sum(problem.links)[0] <= _SMALL
+        self._save_at = self._search_at = 0.0
+        self.save()
+
+    def converge(self, pressed: list[int]) -> None:
+        """Stop when the plan is certified and the residuals are small too, or will not fall."""
+        ledger, tol, first = self._ledger, self._options.tol, self._variant.state.rounds
+        last = first + (self._options.max_iter or _ROUNDS)
+        certify_at, patience = first + 1, np.inf
+        for rounds in range(first + 1, last + 1):
+            residuals = self._variant.round()
+            settled = max(residuals) <= np.sqrt(tol) / 10 or rounds >= patience
+            # Once one plan is certified, the next certificate waits for the residuals.
+            worthwhile = rounds >= certify_at and (settled or patience == np.inf)
+            candidate = None
+            if self._every_round or worthwhile or rounds == last:
+                candidate = self.certify()
+                certify_at = rounds + (10 if candidate.rank[1] > 30 * tol else 5)
+            ledger.record(rounds, candidate, residuals)
+            if candidate and candidate.certificate.optimal:
+                patience = min(patience, 2 * rounds - first + 50)
+                if settled:
+                    ledger.best = candidate
+                    return
+            elif candidate and not candidate.certificate.feasible:
+                self._search_for_conflict(candidate, rounds == last)
+            due = bool(self._checkpoint) and time.monotonic() >= self._save_at
+            stop, save = self._problem.exchange.sum(len(pressed), due)
+            if stop:
+                raise KeyboardInterrupt
+            if save:
+                self.save()
+        ledger.shortfall = "max_iter"
+
+    def certify(self) -> Candidate:
+        variant = self._variant
+        tangent_at = None if self._problem.utilities.curves.linear else variant.offered
+        return self._ledger.offer(variant.state.plan, variant.prices, tangent_at)
+
+    def save(self) -> None:
+        if self._checkpoint:
+            started = time.monotonic()
+            self._checkpoint.save(self._variant.state, self._ledger.history)
+            self._save_at = started + max(_SAVE_EVERY, 20 * (time.monotonic() - started))
+
+    def _starting_state(self) -> State:
+        if not (self._checkpoint and (saved := self._checkpoint.resume())):
+            return first_state(self._problem, self._options)
+        state, history = saved
+        self._ledger.resume(history)
+        self._ledger.progress(f"admm: resuming from the checkpoint of round {state.rounds:,}")
+        return state
+
+    def _search_for_conflict(self, candidate: Candidate, last: bool) -> None:
+        rounds = self._variant.state.rounds
+        if self._problem.exchange.size > 1 and (rounds >= self._search_at or last):
+            self._search_at = 1.5 * rounds + 5
+            check_for_conflict(self._problem, candidate.plan)
 
 
 def _nodes(problem: Problem, options: Options) -> Nodes:

@@ -1,32 +1,64 @@
-"""Where ADMM begins."""
+"""Where ADMM begins: from an even split, or from an earlier result."""
+
+import warnings
 
 import numpy as np
+import pandas as pd
 
+from secinvest.errors import SecinvestWarning
 from secinvest.model.arrays import Floats
-from secinvest.solvers.admm.variants import P, State
+from secinvest.solvers.admm.variants import State
+from secinvest.solvers.certificate import target_prices
 from secinvest.solvers.options import Options
 from secinvest.solvers.problem import Problem, dot
+from secinvest.solvers.result import Result
 
 
-def first_state(problem: Problem, options: Options, earlier: tuple[Floats, Floats] | None) -> State:
-    """`earlier` holds the amount and the multiplier of each link in a warm start, or NaN."""
-    sources = problem.sources
+def first_state(problem: Problem, options: Options) -> State:
     plan = problem.within_maxima(problem.even_split())
     received = problem.received(plan)
-    level, fall = problem.losses.log_marginal(received)
-    marginal = np.where(received > 0, np.exp(np.minimum(level, 600)), 0)
+    marginal = np.where(received > 0, np.minimum(problem.losses.marginal(received), 1e260), 0)
     multiplier = problem.from_targets(marginal)
-    stiffness = problem.from_targets(marginal / np.maximum(received, 1e-300))
-    with np.errstate(all="ignore"):
-        eta = stiffness + np.nan_to_num(np.abs(problem.utilities.slope(plan)) / plan, posinf=0)
-        mean = sources.sum(eta) / np.maximum(sources.degree, 1)
-        eta = P["e0"] * np.where(eta > 0, eta, sources.spread(np.where(mean > 0, mean, 1.0)))
+    eta = _natural_eta(problem, plan, marginal / np.maximum(received, 1e-300))
     if options.eta:
         eta = np.full(problem.links, float(options.eta))
     elif options.variant == "paper":
         value, size = problem.exchange.sum(dot(eta, plan**2), dot(plan, plan))
         eta = np.full(problem.links, value / size if value else 1.0)
-    if options.variant == "paper":
+    if options.start is not None and (warm := _warm(problem, options.start, multiplier)):
+        plan, multiplier = warm
+    elif options.variant == "paper":
         plan, multiplier = np.zeros(problem.links), np.zeros(problem.links)
-    give = 1 / eta
-    return State(plan, multiplier * give, give, plan, multiplier * give)
+    dual = multiplier / eta
+    return State(plan, dual, 1 / eta, plan, dual)
+
+
+def _natural_eta(problem: Problem, plan: Floats, stiffness: Floats) -> Floats:
+    """Price over amount on each link, which makes the first rounds the same in any units."""
+    sources = problem.sources
+    with np.errstate(all="ignore"):
+        eta = np.nan_to_num(np.abs(problem.utilities.slope(plan)) / plan, posinf=0)
+    eta += problem.from_targets(stiffness)
+    mean = sources.sum(eta) / np.maximum(sources.degree, 1)
+    return np.where(eta > 0, eta, sources.spread(np.where(mean > 0, mean, 1.0)))
+
+
+def _warm(problem: Problem, start: Result, cold: Floats) -> tuple[Floats, Floats] | None:
+    """The amounts and multipliers that `start` implies, on the links that have the same names."""
+    targets, sources = problem.targets, problem.sources
+    source = pd.Index(sources.names).get_indexer(start.plan["source"])
+    target = pd.Index(targets.names).get_indexer(start.plan["target"])
+    keys = np.where((source >= 0) & (target >= 0), source * len(targets) + target, -1)
+    link = pd.Index(sources.node * len(targets) + targets.node).get_indexer(keys)
+    if not (link >= 0).any():
+        message = "start has no link in common with this network, so ADMM starts afresh"
+        warnings.warn(message, SecinvestWarning, 2)
+        return None
+    plan = np.zeros(problem.links)
+    plan[link[link >= 0]] = start.plan["amount"].to_numpy()[link >= 0]
+    prices = start.prices.reindex(sources.names).fillna(np.inf).to_numpy()
+    cheapest = target_prices(problem, prices, problem.utilities.slope(plan))[1]
+    received = problem.received(plan)
+    paid = np.where(received > 0, cheapest, np.fmin(cheapest, problem.losses.marginal(received)))
+    multiplier = targets.spread(paid)
+    return plan, np.where(np.abs(multiplier) < 1e100, multiplier, cold)
