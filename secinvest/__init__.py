@@ -1,5 +1,6 @@
 """Security investment over networks, with a proof of how close to optimal each answer is."""
 
+from secinvest import paper, plot
 from secinvest._version import __version__
 from secinvest.errors import (
     InfeasibleError,
@@ -16,6 +17,9 @@ from secinvest.model.random import random_network
 from secinvest.solvers.result import Result
 from secinvest.solvers.solve import solve
 from secinvest.solvers.waterfill import thresholds
+from secinvest.studies.audit import audit
+from secinvest.studies.compare import compare
+from secinvest.studies.sweep import sweep
 
 __all__ = [
     "AttackModel",
@@ -28,9 +32,14 @@ __all__ = [
     "SolverError",
     "Utility",
     "__version__",
+    "audit",
+    "compare",
     "load",
     "load_result",
+    "paper",
+    "plot",
     "random_network",
     "solve",
+    "sweep",
     "thresholds",
 ]

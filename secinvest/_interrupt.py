@@ -18,3 +18,12 @@ def ctrl_c_noted() -> Iterator[list[int]]:
         yield pressed
     finally:
         signal.signal(signal.SIGINT, previous)
+
+
+@contextmanager
+def ctrl_c_ignored() -> Iterator[None]:
+    """Processes started meanwhile go on ignoring Ctrl-C, and leave it to their parent."""
+    with ctrl_c_noted():
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+        yield

@@ -22,6 +22,7 @@ RESULT_FILES = (
     *("plan.csv", "by_target.csv", "by_source.csv", "history.csv"),
     *("allocation.png", "convergence.png", *PART_FOLDERS, "summary.json"),
 )
+ROW_TABLES = ("plan", "by_target", "by_source")
 _COLUMNS = {
     "plan": ("source", "target", "amount"),
     "by_target": ("name", "received", "probability", "perceived_probability"),
@@ -82,10 +83,10 @@ def load_result(folder: str | PathLike[str]) -> Result:
         fields = {key: math.inf if summary[key] is None else summary[key] for key in SUMMARY_FIELDS}
     except (OSError, UnicodeError, json.JSONDecodeError, KeyError, TypeError) as error:
         raise InputError(f"{path} is not the summary of a result ({error!r})") from None
-    return Result(**fields, **read_tables(folder, summary.get("parts")))
+    return Result(**fields, **_read_tables(folder, summary.get("parts")))
 
 
-def read_tables(folder: Path, parts: int | None) -> dict[str, pd.DataFrame]:
+def _read_tables(folder: Path, parts: int | None) -> dict[str, pd.DataFrame]:
     """A result's tables, from its part folders if they were not gathered."""
     if not parts or (folder / "plan.csv").exists():
         return {name: _read_table(folder, name) for name in _COLUMNS}
@@ -93,8 +94,7 @@ def read_tables(folder: Path, parts: int | None) -> dict[str, pd.DataFrame]:
         name: pd.concat(
             [_read_table(folder / f"part-{part}", name) for part in range(parts)], ignore_index=True
         )
-        for name in _COLUMNS
-        if name != "history"
+        for name in ROW_TABLES
     }
     return {**tables, "history": _read_table(folder, "history")}
 

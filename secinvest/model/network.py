@@ -50,8 +50,8 @@ class Network(Displayed):
             table = Table.of(links, "links")
             limits.check_links(len(table.rows), table.origin)
             links = read_links(table, target_columns, source_columns, faults)
-        faults.raise_if_any()
-        assert target_columns is not None and source_columns is not None
+        if faults.count or target_columns is None or source_columns is None:
+            raise faults.error()
         self._targets, self._sources = target_columns, source_columns
         self._links_given = links is not None
         self._links: Links = self._complete_links() if links is None else links

@@ -67,13 +67,16 @@ class Faults:
         self.messages.append(message)
         self.count += 1
 
-    def raise_if_any(self) -> None:
+    def error(self) -> InputError:
         if self.count == 1:
-            raise InputError(self.messages[0])
+            return InputError(self.messages[0])
+        lines = self.messages[:_SHOWN]
+        more = [f"and {self.count - len(lines):,} more"] * (self.count > len(lines))
+        return InputError("\n  ".join([f"{self.count:,} faults in the input:", *lines, *more]))
+
+    def raise_if_any(self) -> None:
         if self.count:
-            lines = self.messages[:_SHOWN]
-            more = [f"and {self.count - len(lines):,} more"] * (self.count > len(lines))
-            raise InputError("\n  ".join([f"{self.count:,} faults in the input:", *lines, *more]))
+            raise self.error()
 
 
 class Reader:

@@ -57,16 +57,17 @@ def infeasible(conflicts: list[Conflict]) -> InfeasibleError:
 
 
 def check_feasible(problem: Problem) -> None:
-    conflicts = _conflicts(problem.targets, problem.sources, of_targets=True)
-    conflicts += _conflicts(problem.sources, problem.targets, of_targets=False)
+    conflicts = route(problem.targets, problem.sources, of_targets=True)[1]
+    conflicts += route(problem.sources, problem.targets, of_targets=False)[1]
     if conflicts:
         raise infeasible(conflicts)
 
 
-def _conflicts(needy: Side, other: Side, of_targets: bool) -> list[Conflict]:
+def route(needy: Side, other: Side, of_targets: bool) -> tuple[Floats, list[Conflict]]:
+    """A flow that meets as much of one side's minima as it can, and what stands in the way."""
+    flow: Floats = np.zeros(len(needy.node))
     if not needy.lower.any():
-        return []
-    flow = np.zeros(len(needy.node))
+        return flow, []
     # Integer flows round down, so what is left is routed again in a finer unit.
     for _ in range(_PASSES):
         unmet = needy.lower - needy.sum(flow)
@@ -75,8 +76,8 @@ def _conflicts(needy: Side, other: Side, of_targets: bool) -> list[Conflict]:
             break
         flow, stuck = _augment(needy, other, flow, unmet)
         if conflicts := _proven(needy, other, stuck, of_targets):
-            return conflicts
-    return []
+            return flow, conflicts
+    return flow, []
 
 
 def _augment(needy: Side, other: Side, flow: Floats, unmet: Floats) -> tuple[Floats, Mask]:

@@ -21,6 +21,11 @@ class Kernel:
     def __init__(self, function: Callable[..., Any], parallel: bool = False) -> None:
         self._plain, self._parallel = function, parallel
 
+    @staticmethod
+    def always_compile() -> None:
+        """For timings, which would otherwise depend on what the process did before."""
+        Kernel.links_done = _INTERPRETED_LINKS + 1
+
     @cached_property
     def _compiled(self) -> Callable[..., Any]:
         import numba

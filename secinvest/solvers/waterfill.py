@@ -63,12 +63,18 @@ def thresholds(network: Network) -> pd.DataFrame:
     moving together. A target that is never funded has the threshold infinity. With minima, funded
     means above the minimum. The time grows with the square of the number of targets.
     """
-    problem = Problem.of(network)
-    if reason := obstacle(problem):
-        raise InputError(f"this network has no thresholds: {reason}")
+    problem = pooled_problem(network)
     threshold, derivative = thresholds_of(problem, np.arange(len(problem.targets)))
     columns = {"threshold": threshold, "derivative": derivative}
     return pd.DataFrame(columns, pd.Index(problem.targets.names, name="name"))
+
+
+def pooled_problem(network: Network) -> Problem:
+    """The problem of a network whose budgets act as one."""
+    problem = Problem.of(network)
+    if reason := obstacle(problem):
+        raise InputError(f"this network has no thresholds: {reason}")
+    return problem
 
 
 def thresholds_of(problem: Problem, chosen: Ints) -> tuple[Floats, Floats]:

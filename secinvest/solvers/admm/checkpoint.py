@@ -118,7 +118,9 @@ def _fingerprint(problem: Problem) -> str:
         arrays += [side.lower, side.upper, side.node.astype(float)]
     for curves in (losses.curves, utilities.curves):
         arrays.append(curves.kind.astype(float))
-        arrays += [shape.value(np.geomspace(1e-3, 1e3, 13)) for shape in curves.shapes[len(BUILT_IN) :]]
+        arrays += [
+            shape.value(np.geomspace(1e-3, 1e3, 13)) for shape in curves.shapes[len(BUILT_IN) :]
+        ]
     for array in arrays:
         # The last bits of a logarithm differ between machines, so they are rounded away.
         bits = (np.asarray(array, float) + 0.0).view(np.uint64)

@@ -1,0 +1,49 @@
+"""An allocation that someone made, read by link or by target."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from secinvest.errors import InputError
+from secinvest.model.arrays import Floats, Ints
+from secinvest.model.cells import as_keyword
+from secinvest.model.network import Network
+from secinvest.model.table import Faults, Reader, Table
+
+BY_LINK, BY_TARGET = ("source", "target", "amount"), ("name", "received")
+_RESULT_COLUMNS = ("probability", "perceived_probability")  # of by_target.csv, and no surprise
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """Payments to targets. Their sources are unknown if only totals were given."""
+
+    source: Ints | None
+    target: Ints
+    amount: Floats
+
+
+def read_allocation(table: Table, network: Network) -> Allocation:
+    """Targets and links that are left out receive nothing."""
+    headers, faults = {as_keyword(header) for header, _ in table.columns}, Faults()
+    if not headers & {*BY_LINK, *BY_TARGET}:
+        raise InputError(
+            f"{table.origin} needs the columns source, target and amount, or name and received"
+        )
+    by_link = len(headers & set(BY_LINK)) > len(headers & set(BY_TARGET))
+    columns = BY_LINK if by_link else BY_TARGET
+    text = columns[:-1] if by_link else (*columns[:-1], *headers.intersection(_RESULT_COLUMNS))
+    reader = Reader(table, text, columns[-1:], columns, faults)
+    if not reader.complete:
+        raise faults.error()
+    if not len(reader):
+        faults.add(f"{table.origin} has no rows: add at least one")
+    source = reader.positions("source", network._sources["name"], "source") if by_link else None
+    target = reader.positions(columns[-2], network._targets["name"], "target")
+    if source is None:
+        reader.unique_names("name")
+    else:
+        reader.refuse_duplicate_links(source, target)
+    amount = reader.numbers(columns[-1], 0.0)
+    faults.raise_if_any()
+    return Allocation(source, target, np.asarray(amount))

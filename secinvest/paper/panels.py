@@ -1,0 +1,76 @@
+"""The paper's four panels, each the width of a journal column."""
+
+from collections.abc import Callable
+from typing import Any
+
+from secinvest.paper.runs import CONVERGENCE_TAU, Runs
+from secinvest.plot import style
+from secinvest.plot.style import Axes
+
+_SIZE = (4.8, 3.5)
+_REFERENCE = {"color": "black", "linewidth": 0.9, "linestyle": (0, (1, 2))}
+_GAMMA = r"perception parameter $\gamma$"
+
+
+def gamma_allocation(runs: Runs) -> Axes:
+    ax, table = style.canvas(None, _SIZE), runs.gamma
+    for number, name in enumerate(runs.targets):
+        ax.plot(table["gamma"], table[name], **style.line(number, len(table)) | {"linestyle": "-"})
+        rational = ax.axhline(runs.rational.received[name], xmax=1 / 1.1, **_REFERENCE)
+        ax.text(1.03, runs.rational.received[name], name, va="center", size="small")
+    ax.legend([rational], ["rational solution"], frameon=False, fontsize="small")
+    ax.set(xlabel=_GAMMA, ylabel="resources received", xlim=(0, 1.1))
+    return ax
+
+
+def gamma_loss(runs: Runs) -> Axes:
+    ax, table = style.canvas(None, _SIZE), runs.gamma
+    for number, column in enumerate(("true_loss", "perceived_loss")):
+        look = style.line(number, len(table))
+        ax.plot(table["gamma"], table[column], label=style.words(column), **look)
+    ax.axhline(runs.rational.true_loss, label="rational solution", **_REFERENCE)
+    ax.set(xlabel=_GAMMA, ylabel="aggregated loss (log scale)", yscale="log", xlim=(0, 1.03))
+    ax.set_yticks(ticks := [0.2, 0.5, 1, 2, 5, 10], [f"{tick:g}" for tick in ticks])
+    ax.legend(frameon=False, fontsize="small", handlelength=3)
+    return ax
+
+
+def admm_convergence(runs: Runs) -> Axes:
+    ax, table = style.canvas(None, _SIZE), runs.convergence
+    ax.plot(
+        table["iteration"], table["objective"], label="Algorithm 1", **style.line(0, len(table))
+    )
+    ax.axhline(table["centralized_objective"].iloc[0], label="centralized optimum", **_REFERENCE)
+    ax.set(xlabel="round", ylabel=rf"objective of OP-B, $\tau = {CONVERGENCE_TAU}$")
+    ax.legend(frameon=False, fontsize="small", ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
+    inset = ax.inset_axes((0.38, 0.32, 0.6, 0.64))
+    for number, column in enumerate(("gap", "primal_residual", "dual_residual"), 1):
+        look: dict[str, Any] = style.line(number, len(table)) | {"marker": "", "linewidth": 1}
+        look |= {"color": "black", "linestyle": "-"} if column == "gap" else {}
+        inset.semilogy(table["iteration"], table[column], label=style.words(column), **look)
+    inset.tick_params(labelsize="x-small")
+    inset.legend(frameon=False, fontsize="x-small")
+    return ax
+
+
+def tau_loss(runs: Runs) -> Axes:
+    ax, table = style.canvas(None, _SIZE), runs.tau
+    ax.plot(
+        table["tau"], table["centralized_true_loss"], color=style.GREY, label="OP-B, centralized"
+    )
+    look = style.line(0, len(table)) | {"linestyle": ""}
+    ax.plot(table["tau"], table["true_loss"], label="OP-B, Algorithm 1", **look)
+    ax.axhline(runs.op_a.true_loss, label="OP-A", **_REFERENCE)
+    ax.set(xlabel=r"weight of utility $\tau$", ylabel="aggregated true loss", ylim=(0, None))
+    ax.legend(frameon=False, fontsize="small")
+    note = "Link weights were chosen so that\nthe curves cross near 0.5."
+    ax.text(0.99, 0.03, note, transform=ax.transAxes, ha="right", size="x-small", color="#444444")
+    return ax
+
+
+PANELS: tuple[Callable[[Runs], Axes], ...] = (
+    gamma_allocation,
+    gamma_loss,
+    admm_convergence,
+    tau_loss,
+)

@@ -1,0 +1,37 @@
+"""Writes the paper's panels, their data and the verdicts on its claims."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from secinvest import _progress
+from secinvest.io import csv_tables
+from secinvest.io.folders import check_output, replacing
+from secinvest.paper.claims import judge_claims
+from secinvest.paper.panels import PANELS
+from secinvest.paper.runs import SOLVES, run_all
+from secinvest.plot import style
+
+_TABLES = ("gamma", "tau", "convergence")
+_FILES = (
+    *(f"{panel.__name__}.{suffix}" for panel in PANELS for suffix in ("png", "pdf")),
+    *(f"{name}.csv" for name in _TABLES),
+    "claims.txt",
+)
+
+
+def reproduce(folder: Path, announce: Callable[[str], None]) -> tuple[str, bool]:
+    """The claims as text, and whether every solve behind the panels was certified."""
+    check_output(folder, _FILES)
+    with _progress.bar("solving", SOLVES) as advance:
+        runs = run_all(advance, announce)
+    announce("Checking the claims and drawing the panels")
+    claims = "\n\n".join(map(str, judge_claims(runs)))
+    with replacing(folder, _FILES) as stage:
+        for panel in PANELS:
+            figure = panel(runs).figure
+            for suffix in ("png", "pdf"):
+                style.save(figure, stage / f"{panel.__name__}.{suffix}")
+        for name in _TABLES:
+            csv_tables.write(getattr(runs, name), stage / f"{name}.csv")
+        (stage / "claims.txt").write_text(claims + "\n", encoding="utf-8")
+    return claims, runs.certified

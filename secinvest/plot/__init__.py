@@ -1,0 +1,19 @@
+"""Plots. Each takes `ax=` and returns the Axes; `ax.figure.savefig(path)` saves it.
+
+Without `ax`, the figure is made without pyplot, so nothing global changes and no display is needed.
+"""
+
+from secinvest.plot.plans import allocation, audit, flows
+from secinvest.plot.runs import convergence, heatmap, sweep
+from secinvest.plot.theory import waterfilling, weighting
+
+__all__ = [
+    "allocation",
+    "audit",
+    "convergence",
+    "flows",
+    "heatmap",
+    "sweep",
+    "waterfilling",
+    "weighting",
+]

@@ -1,0 +1,104 @@
+"""Pictures of one plan. A large network shows its leading nodes, and says what it leaves out."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from secinvest._text import figure, printable
+from secinvest.plot import style
+from secinvest.plot.style import Axes
+from secinvest.solvers.result import Result
+
+_TARGETS, _SOURCES, _FLOW_NODES = 20, 7, 12
+
+
+def allocation(result: Result, *, ax: Axes | None = None) -> Axes:
+    """What the leading targets receive, split by source."""
+    leading = result.received.nlargest(_TARGETS)
+    ax = style.canvas(ax, (7.5, 1.6 + 0.24 * max(len(leading), 5)))
+    plan = result.plan[result.plan["target"].isin(leading.index)]
+    payers = plan.groupby("source", sort=False)["amount"].sum().nlargest(_SOURCES)
+    row, left = leading.index.get_indexer(plan["target"]), np.zeros(len(leading))
+    payer, bars = payers.index.get_indexer(plan["source"]), []
+    labels = [*payers.index, *["other sources"] * bool((payer < 0).any())]
+    for number in range(len(labels)):
+        paid = plan["amount"] * (payer == (number if number < len(payers) else -1))
+        width = np.bincount(row, paid, len(leading))
+        colour = style.COLOURS[number] if number < len(payers) else "#cccccc"
+        look = {"color": colour, "hatch": style.HATCHES[number], "edgecolor": "white"}
+        bars.append(ax.barh(np.arange(len(leading)), width, left=left, linewidth=0.5, **look))
+        left = left + width
+    style.legend(ax, bars, labels, title="source", handlelength=2, **style.beside())
+    _label_rows(ax, leading.index, "received")
+    if len(leading) < len(result.received):
+        share = leading.sum() / (result.received.sum() or 1)
+        title = f"The leading {len(leading)} of {len(result.received):,} targets"
+        ax.set_title(f"{title}, with {share:.1%} of the money", fontsize="medium")
+    return ax
+
+
+def audit(report: Any, *, ax: Axes | None = None) -> Axes:
+    """An audited allocation beside the rational one, for the targets where they differ most."""
+    table = report.by_target
+    shown = table.loc[(table["received"] - table["rational"]).abs().nlargest(_TARGETS).index]
+    ax, rows = style.canvas(ax, (7.5, 1.6 + 0.3 * max(len(shown), 5))), np.arange(len(shown))
+    bars = [
+        ax.barh(rows - 0.2, shown["received"], 0.4, color=style.COLOURS[0]),
+        ax.barh(rows + 0.2, shown["rational"], 0.4, color=style.COLOURS[2]),
+    ]
+    losses = report.true_loss, report.rational_loss
+    style.legend(ax, bars, ["audited", "rational"], handlelength=2, **style.beside())
+    _label_rows(ax, shown["name"], "received")
+    title = "True loss {}, against {} for the rational plan".format(*map(figure, losses))
+    if len(shown) < len(table):
+        title += f"\nThe {len(shown)} of {len(table):,} targets that differ most"
+    ax.set_title(title, fontsize="medium")
+    return ax
+
+
+def flows(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Bands from sources to targets, as wide as the amounts. Lesser nodes are pooled."""
+    ax = style.canvas(ax, (7.5, 4.8))
+    spent = result.by_source.set_index("name")["spent"]
+    source, source_names = _pooled(spent, result.plan["source"], "sources")
+    target, target_names = _pooled(result.received, result.plan["target"], "targets")
+    flow = np.zeros((len(source_names), len(target_names)))
+    np.add.at(flow, (source, target), result.plan["amount"].to_numpy())
+    share = flow / (flow.sum() or 1)
+    left = _column(ax, share.sum(axis=1), flow.sum(axis=1), source_names, 0)
+    right = _column(ax, share.sum(axis=0), flow.sum(axis=0), target_names, 1)
+    x = np.linspace(0, 1, 40)
+    for y, t in zip(*np.nonzero(share > 1e-6), strict=True):
+        top = left[y] + (right[t] - left[y]) * x**2 * (3 - 2 * x)
+        colour = style.COLOURS[y % len(style.COLOURS)]
+        ax.fill_between(x, top, top + share[y, t], color=colour, alpha=0.55, linewidth=0.3)
+        left[y], right[t] = left[y] + share[y, t], right[t] + share[y, t]
+    ax.set(xlim=(-0.03, 1.03), ylim=(1.03 + 0.07 * (max(flow.shape) - 1), -0.03))
+    ax.set_axis_off()
+    return ax
+
+
+def _label_rows(ax: Axes, names: Any, quantity: str) -> None:
+    style.name_ticks(ax.yaxis, range(len(names)), names)
+    ax.set(xlabel=quantity, ylim=(len(names) - 0.4, -0.6))
+    ax.set_xlim(left=0)
+    style.in_full(ax.xaxis)
+
+
+def _pooled(totals: pd.Series, ends: pd.Series, noun: str) -> tuple[Any, list[str]]:
+    leading = totals.nlargest(_FLOW_NODES).index
+    place, rest = leading.get_indexer(ends), len(totals) - len(leading)
+    names = [*leading, *[f"{rest:,} other {noun}"] * (rest > 0)]
+    return np.where(place < 0, len(leading), place), names
+
+
+def _column(ax: Axes, shares: Any, amounts: Any, names: list[str], x: int) -> Any:
+    """Draws one side's nodes, far enough apart for their labels. Returns their tops."""
+    tops = np.cumsum(shares + 0.07) - shares - 0.07
+    ax.bar(x - 0.01 + 0.02 * x, shares, 0.02, tops, color="#333333")
+    look = {"va": "center", "ha": "left" if x else "right", "size": "small", "parse_math": False}
+    for name, amount, middle in zip(names, amounts, tops + shares / 2, strict=True):
+        label = f"{printable(name, 24)}  {figure(float(f'{amount:.3g}'))}"
+        ax.text(x - 0.035 + 0.07 * x, middle, label, **look)
+    return tops

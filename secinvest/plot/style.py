@@ -1,0 +1,71 @@
+"""What the plots share. Series differ in dash, marker or hatch too, so that they read in grey."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from secinvest._text import figure, printable
+
+Axes = Any  # Matplotlib's, which is imported only when something is drawn
+
+COLOURS = ("#0b3c5d", "#d55e00", "#56b4e9", "#007656", "#e6b800", "#cc79a7", "#333333", "#a6d854")
+HATCHES = ("", "////", "", "xxx", "...", "\\\\\\\\", "", "++")
+GREY = "#8c8c8c"
+_DASHES = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)))
+_MARKERS = "os^Dv<>P"
+
+
+def canvas(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
+    if ax is None:
+        from matplotlib.figure import Figure
+
+        ax = Figure(figsize=size, layout="constrained").add_subplot()
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def line(number: int, points: int) -> dict[str, Any]:
+    """The look of the `number`th curve, with about ten markers along it."""
+    return {
+        "color": COLOURS[number % len(COLOURS)],
+        "linestyle": _DASHES[number % len(_DASHES)],
+        "marker": _MARKERS[number % len(_MARKERS)],
+        "markersize": 4,
+        "markevery": 1 if points <= 25 else 0.1,
+        "linewidth": 1.4,
+    }
+
+
+def legend(ax: Axes, handles: Sequence[Any], labels: Iterable[object], **options: Any) -> None:
+    """Labels are shown as they are, even with a '$' or a leading underscore."""
+    options = {"frameon": False, "fontsize": "small", "handlelength": 3, **options}
+    box = ax.legend(handles, [" "] * len(handles), **options)
+    for text, label in zip(box.get_texts(), labels, strict=True):
+        text.set(text=printable(label, 34), parse_math=False)
+    box.get_title().set(parse_math=False, fontsize="small")
+
+
+def beside() -> dict[str, Any]:
+    return {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+
+
+def name_ticks(axis: Any, places: Iterable[float], names: Iterable[object]) -> None:
+    axis.set_ticks(list(places), [printable(name, 28) for name in names], parse_math=False)
+
+
+def in_full(axis: Any) -> None:
+    """Sums of money with thousands separators, rather than a factor in the corner."""
+    axis.set_major_formatter(lambda value, position: figure(value + 0.0))
+    axis.get_major_locator().set_params(nbins=5)
+
+
+def words(column: object) -> str:
+    return printable(column).replace("_", " ")
+
+
+def save(fig: Any, path: Path) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        # Without a date, the same figure is the same file.
+        fig.savefig(path, dpi=160, metadata={"CreationDate": None} if path.suffix == ".pdf" else {})

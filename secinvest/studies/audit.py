@@ -1,0 +1,131 @@
+"""Judges an allocation that someone really made."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from secinvest._display import Displayed
+from secinvest._text import counted, figure
+from secinvest.errors import SecinvestWarning
+from secinvest.io.tables import open_single_table
+from secinvest.model.allocation import BY_LINK, BY_TARGET, read_allocation
+from secinvest.model.network import Network
+from secinvest.model.table import Table
+from secinvest.solvers.problem import Problem
+from secinvest.solvers.result import Result
+from secinvest.solvers.solve import overridden
+from secinvest.studies.breaches import on_links
+from secinvest.studies.gamma_fit import fit_gamma
+from secinvest.studies.moves import best_moves
+from secinvest.studies.sweep import rational_plan
+
+_SHOWN = 10
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Audit(Displayed):
+    """What `audit` found. docs/studies.md describes each field."""
+
+    violations: list[str]
+    true_loss: float
+    rational_loss: float
+    excess_true_loss: float
+    status: str  # of the rational plan
+    gap: float
+    implied_gamma: float | None
+    misfit: float
+    gamma_note: str
+    moves: pd.DataFrame
+    by_target: pd.DataFrame
+
+    def _summary(self) -> dict[str, Any]:
+        fields = {key: value for key, value in vars(self).items() if key != "by_target"}
+        return {"format": 1, **fields, "moves": self.moves.to_dict("records")}
+
+    def _overview(self) -> tuple[list[str], dict[str, pd.DataFrame]]:
+        broken, hidden = self.violations, len(self.violations) - _SHOWN
+        lines = [
+            f"Breaks {counted(len(broken), 'constraint')}:" if broken else "Breaks no constraint."
+        ]
+        lines += [f"  {text}" for text in broken[:_SHOWN]] + [f"  and {hidden:,} more"] * (
+            hidden > 0
+        )
+        share = (
+            f" ({self.excess_true_loss / self.rational_loss:+.1%})" if self.rational_loss else ""
+        )
+        lines.append(
+            f"True loss {figure(self.true_loss)}; the rational plan's is "
+            f"{figure(self.rational_loss)}; excess {figure(self.excess_true_loss)}{share}"
+        )
+        gamma, note = self.implied_gamma, self.gamma_note
+        lines.append(note.capitalize() if gamma is None else f"Implied gamma {gamma:.2f}: {note}")
+        moves = self.moves if self.moves["source"].any() else self.moves.drop(columns="source")
+        gaps = (self.by_target["received"] - self.by_target["rational"]).abs()
+        tables = {"best moves, in order": moves} if len(moves) else {}
+        return lines, {**tables, "targets": self.by_target.iloc[np.argsort(-gaps, kind="stable")]}
+
+
+def audit(network: Network, plan: Any) -> Audit:
+    """Compare an allocation with the rational plan (gamma 1, tau 0), and fit a gamma to it.
+
+    plan: a file or table with the columns source, target and amount, or name and received; a
+        Series or dict of totals by name; or a Result.
+    """
+    allocation = read_allocation(_table_of(plan), overridden(network))
+    best = rational_plan(network)
+    if best.status != "optimal":
+        message = f"the rational plan is not certified: its gap is {best.gap:.1e}"
+        warnings.warn(message, SecinvestWarning, 2)
+    problem = Problem.of(network.replace(gamma=1.0))
+    amounts, violations = on_links(problem, allocation)
+    received = np.bincount(allocation.target, allocation.amount, len(problem.targets))
+    spent = None
+    if allocation.source is not None:
+        spent = np.bincount(allocation.source, allocation.amount, len(problem.sources))
+    rational, fit = best.received.to_numpy(), fit_gamma(network, received, spent)
+    loss = problem.losses.true(received)
+    return Audit(
+        violations=violations,
+        true_loss=float(loss.sum()),
+        rational_loss=best.true_loss,
+        excess_true_loss=float(loss.sum()) - best.true_loss,
+        status=best.status,
+        gap=best.gap,
+        implied_gamma=fit.gamma,
+        misfit=fit.misfit,
+        gamma_note=fit.note,
+        moves=best_moves(problem, amounts, received, rational, by_link=spent is not None),
+        by_target=pd.DataFrame(
+            {
+                "name": problem.targets.names,
+                "received": received,
+                "rational": rational,
+                "true_loss": loss,
+                "rational_loss": problem.losses.true(rational),
+            }
+        ),
+    )
+
+
+def plan_file(path: Path) -> Path:
+    """The file that a path stands for: a result folder stands for its plan."""
+    return path / "plan.csv" if path.is_dir() else path
+
+
+def _table_of(plan: Any) -> Table:
+    if isinstance(plan, str | PathLike):
+        path = plan_file(Path(plan).expanduser())
+        return open_single_table(path, (*BY_LINK, *BY_TARGET), ("plan", "by_target"))
+    if isinstance(plan, Result):
+        plan = plan.plan
+    if isinstance(plan, pd.Series) or (
+        isinstance(plan, Mapping) and all(map(np.isscalar, plan.values()))
+    ):
+        plan = {"name": list(plan.keys()), "received": [total for _, total in plan.items()]}
+    return Table.of(plan, "plan")

@@ -1,0 +1,185 @@
+"""Solves a network at every point of a grid."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from secinvest import _progress
+from secinvest._text import counted, listed, quoted
+from secinvest.errors import InfeasibleError, InputError, SecinvestError, SecinvestWarning
+from secinvest.model.network import Network
+from secinvest.solvers.options import Options
+from secinvest.solvers.result import Result
+from secinvest.solvers.solve import check_override, overridden, solve_quietly
+from secinvest.studies.workers import outcomes
+
+RECEIVED = "received_"
+_BUILT_IN = ("gamma", "tau", "budget")
+_FIGURES = (
+    *("status", "gap", "objective", "perceived_loss", "true_loss", "rational_loss"),
+    *("excess_true_loss", "spent", "funded", "method", "seconds", "error"),
+)
+_MOST_POINTS, _WIDE = 1_000_000, 1_000
+_FUNDED = 1e-4  # of the mean total; below this, a total is a solver's rounding
+
+Point = dict[str, Any]
+
+
+def sweep(
+    network: Network,
+    change: Callable[..., Network] | None = None,
+    *,
+    method: str = "auto",
+    nodes: str | None = None,
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    totals: bool | None = None,
+    jobs: int | None = None,
+    progress: bool = True,
+    **axes: Any,
+) -> pd.DataFrame:
+    """One row for each combination of the axes' values. docs/studies.md lists the columns.
+
+    The axes `gamma` and `tau` override every row, and `budget` multiplies every budget. Any other
+    axis is passed on as `change(network, axis=value)`, which returns the network to solve.
+
+    totals: whether to add a column for each target; by default, up to 1,000 targets.
+    jobs: the number of processes; by default, all cores if the sweep is long enough to gain.
+
+    A point that fails is a row with its `status` and `error`. Ctrl-C returns the finished rows.
+    """
+    network, grid = overridden(network), _grid(axes, change)
+    if jobs is not None and not (isinstance(jobs, int) and jobs > 0):
+        raise InputError(f"jobs must be a whole number of at least 1, not {jobs!r}")
+    wide = len(network._targets["name"]) <= _WIDE if totals is None else totals
+    solver = _PointSolver(network, change, Options(method, nodes, tol=tol, max_iter=max_iter), wide)
+
+    # The rational plan depends on neither gamma nor tau, so one point works it out for its group.
+    leaders: dict[tuple[int, ...], int] = {}
+    tasks, leader_of = [], []
+    for number, place in enumerate(itertools.product(*(range(len(v)) for v in grid.values()))):
+        indices = dict(zip(grid, place, strict=True))
+        group = tuple(i for axis, i in indices.items() if axis not in ("gamma", "tau"))
+        leader_of.append(leaders.setdefault(group, number))
+        point = {axis: grid[axis][i] for axis, i in indices.items()}
+        tasks.append((number, point, leader_of[-1] == number))
+
+    rows: dict[int, Point] = {}
+    try:
+        with (
+            _progress.bar("sweep", len(tasks), progress) as advance,
+            closing(outcomes(solver, tasks, jobs)) as running,
+        ):
+            for number, row in running:
+                rows[number] = row
+                advance()
+    except KeyboardInterrupt:
+        message = f"interrupted: the sweep has {len(rows):,} of its {len(tasks):,} points"
+        warnings.warn(message, SecinvestWarning, 2)
+    for number, row in rows.items():
+        row["rational_loss"] = rows.get(leader_of[number], {}).get("rational_loss", np.nan)
+    return _table([rows[number] for number in sorted(rows)], list(grid), len(rows) < len(tasks))
+
+
+def rational_plan(network: Network, tol: float = 1e-6) -> Result:
+    """The plan of least true loss: gamma 1 and tau 0."""
+    return finished(network.replace(gamma=1.0, tau=0.0), Options(tol=tol))
+
+
+def finished(network: Network, options: Options) -> Result:
+    """A solve within a study, where Ctrl-C is meant for the study."""
+    result = solve_quietly(network, options)
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    return result
+
+
+@dataclass(frozen=True)
+class _PointSolver:
+    network: Network
+    change: Callable[..., Network] | None
+    options: Options
+    wide: bool
+
+    def __call__(self, task: tuple[int, Point, bool]) -> tuple[int, Point]:
+        number, point, leads = task
+        row = {**point, "error": ""}
+        try:
+            network = self._changed(point)
+            if leads and (best := rational_plan(network, self.options.tol)).status == "optimal":
+                row["rational_loss"] = best.true_loss
+            network = overridden(network, gamma=point.get("gamma"), tau=point.get("tau"))
+            row |= self._figures(finished(network, self.options))
+        except Exception as error:  # `change` is the user's code, and may raise anything
+            row["status"] = "infeasible" if isinstance(error, InfeasibleError) else "error"
+            row["error"] = str(error) if isinstance(error, SecinvestError) else repr(error)
+        return number, row
+
+    def _changed(self, point: Point) -> Network:
+        network = self.network
+        if self.change:
+            own = {axis: value for axis, value in point.items() if axis not in _BUILT_IN}
+            if not isinstance(network := self.change(network, **own), Network):
+                raise InputError(f"change must return a Network, not a {type(network).__name__}")
+        if "budget" not in point:
+            return network
+        budget = network._sources["budget"] * point["budget"]
+        if len(short := network._sources["name"][budget < network._sources["min"]]):
+            raise InfeasibleError(f"the multiplied budget is below the min of {listed(short)}")
+        return network.replace(budget=budget)
+
+    def _figures(self, result: Result) -> Point:
+        received = result.received
+        row = {key: value for key, value in result._summary().items() if key in _FIGURES}
+        row |= {"spent": received.sum(), "funded": (received > _FUNDED * received.mean()).sum()}
+        return row | (received.add_prefix(RECEIVED).to_dict() if self.wide else {})
+
+
+def _grid(axes: dict[str, Any], change: Callable[..., Network] | None) -> dict[str, list[Any]]:
+    grid = {
+        axis: list(values)
+        if isinstance(values, Iterable) and not isinstance(values, str)
+        else [values]
+        for axis, values in axes.items()
+        if values is not None
+    }
+    if not grid:
+        raise InputError("a sweep needs at least one axis, such as gamma, tau or budget")
+    if change is not None and not callable(change):
+        raise InputError("change must be a function; give axes by name, such as gamma=[0.5, 1]")
+    for axis, values in grid.items():
+        if not values:
+            raise InputError(f"the axis {axis} has no values")
+        if axis in _FIGURES:
+            raise InputError(f"{quoted(axis)} is a column of the sweep's table: rename the axis")
+        if axis in _BUILT_IN:
+            for value in values:
+                check_override(axis, value)
+            grid[axis] = [float(value) for value in values]
+        elif change is None:
+            raise InputError(
+                f"the axis {quoted(axis)} is not one of {listed(_BUILT_IN)}, so it needs a "
+                f"function: sweep(network, lambda network, {axis}: ..., {axis}=[...])"
+            )
+    if (points := math.prod(map(len, grid.values()))) > _MOST_POINTS:
+        raise InputError(f"the grid has {points:,} points, above the limit of {_MOST_POINTS:,}")
+    return grid
+
+
+def _table(rows: list[Point], axes: list[str], interrupted: bool) -> pd.DataFrame:
+    table = pd.DataFrame(rows)
+    table = table.reindex(columns=list(dict.fromkeys([*axes, *_FIGURES, *table.columns])))
+    table["excess_true_loss"] = table["true_loss"] - table["rational_loss"]
+    table["funded"] = table["funded"].astype("Int64")
+    table.attrs = {"axes": axes, "interrupted": interrupted}
+    if failed := int((table["status"] != "optimal").sum()):
+        message = f"{counted(failed, 'point')} not certified: see the columns status and error"
+        warnings.warn(message, SecinvestWarning, 3)
+    return table
