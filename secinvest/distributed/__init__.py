@@ -1,0 +1,1 @@
+"""ADMM across MPI ranks: splitting a network, and negotiating between its parts."""

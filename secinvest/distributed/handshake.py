@@ -1,0 +1,73 @@
+"""Matches the two ends of every link, which lie in different parts, and builds a rank's problem."""
+
+import numpy as np
+import pandas as pd
+
+from secinvest._text import counted, quoted
+from secinvest.distributed.world import MpiExchange
+from secinvest.errors import InputError
+from secinvest.model.arrays import Ints
+from secinvest.model.cells import Cells
+from secinvest.model.formulas import losses_of, utilities_of
+from secinvest.model.part import Ends, Part
+from secinvest.solvers.problem import Problem, Side
+
+_ODD = np.uint64(0x9E3779B97F4A7C15)
+
+
+def problem_of(part: Part, exchange: MpiExchange) -> Problem:
+    """Sources send a hash of each link's two names, and the targets look it up."""
+    targets, sources, out, into = part.targets, part.sources, part.outgoing, part.incoming
+    exchange.connect(out.rank)
+    announced = exchange.to_targets(
+        _keys(_hashes(sources["name"])[out.node], _hashes(out.far_names)[out.far], exchange.rank)
+    )
+    expected = _keys(
+        _hashes(into.far_names)[into.far], _hashes(targets["name"])[into.node], into.rank
+    )
+    row = _positions(announced, expected)
+    unknown_there = exchange.to_sources((row < 0).astype(float)) > 0
+    unannounced = np.ones(len(expected), bool)
+    unannounced[row[row >= 0]] = False
+    with exchange.together():
+        _refuse(np.flatnonzero(unknown_there), out, sources["name"], exchange.rank, outgoing=True)
+        _refuse(np.flatnonzero(unannounced), into, targets["name"], exchange.rank, outgoing=False)
+    return Problem(
+        Side(targets["name"], targets["min"], targets["max"], into.node[row]),
+        Side(sources["name"], sources["min"], sources["budget"], out.node),
+        losses_of(targets),
+        utilities_of(sources, out.node, part.weight),
+        ceiling=targets["max"],  # the neighbours' budgets are not known here
+        exchange=exchange,
+    )
+
+
+def _hashes(names: Cells) -> Cells:
+    return pd.util.hash_array(names.astype(object), categorize=False)
+
+
+def _keys(source: Cells, target: Cells, source_rank: Ints | int) -> Cells:
+    return source * _ODD + target + np.asarray(source_rank, np.uint64)
+
+
+def _positions(keys: Cells, among: Cells) -> Ints:
+    """Where each key stands in `among`, or -1. Sorting takes less memory than a hash table."""
+    if not len(among):
+        return np.full(len(keys), -1)
+    order = np.argsort(among)
+    found = order[np.searchsorted(among[order], keys).clip(max=len(among) - 1)]
+    return np.where(among[found] == keys, found, -1)
+
+
+def _refuse(links: Ints, ends: Ends, names: Cells, rank: int, outgoing: bool) -> None:
+    if not len(links):
+        return
+    link = links[0]
+    own, far = quoted(names[ends.node[link]]), quoted(ends.far_names[ends.far[link]])
+    source, target = (own, far) if outgoing else (far, own)
+    more = f" (and {counted(len(links) - 1, 'more link')})" if len(links) > 1 else ""
+    raise InputError(
+        f"the parts disagree: part-{rank} lists the link from {source} to {target} with rank "
+        f"{ends.rank[link]}, but part-{ends.rank[link]} does not list it with rank {rank}{more}. "
+        "List the link in the links table of both parts, or of neither."
+    )

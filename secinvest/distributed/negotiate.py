@@ -1,0 +1,91 @@
+"""One rank's run, from its part folder to its rows of the result."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from secinvest._interrupt import ctrl_c_noted
+from secinvest.distributed.handshake import problem_of
+from secinvest.distributed.parts import load_part
+from secinvest.distributed.world import MpiExchange
+from secinvest.io import csv_tables
+from secinvest.io.folders import check_output, replacing
+from secinvest.io.results import (
+    PART_FOLDERS,
+    RESULT_FILES,
+    ROW_TABLES,
+    check_not_scenario_parts,
+    write_json,
+)
+from secinvest.solvers.feasibility import check_feasible
+from secinvest.solvers.ledger import Ledger, Progress
+from secinvest.solvers.options import Options
+from secinvest.solvers.report import check_units, result_of
+from secinvest.solvers.result import Result
+from secinvest.solvers.solve import run_method
+
+
+def negotiate(
+    folder: Path, out: Path, options: Options, exchange: MpiExchange, progress: Progress
+) -> tuple[Result, dict[str, Any]]:
+    """This rank's rows with the whole network's totals, and the summary."""
+    with exchange.together():
+        check_not_scenario_parts(out)
+        check_output(out, RESULT_FILES, [folder])
+        part = load_part(folder, exchange.rank, exchange.size)
+    started = time.perf_counter()
+    problem = problem_of(part, exchange)
+    if exchange.size == 1:
+        check_feasible(problem)
+    with exchange.together():
+        check_units(problem)
+    if options.nodes != "cvxpy":
+        import numba
+
+        numba.set_num_threads(min(exchange.threads(), numba.get_num_threads()))
+    ledger, before = Ledger(problem, options.tol, "admm", progress, started), exchange.bytes_sent
+    run_method(ledger, options)
+    sent = exchange.sum(exchange.bytes_sent - before)[0]
+    with exchange.together():
+        result = result_of(ledger, part.targets, part.link_table)
+    return result, {**result._summary(), "parts": exchange.size, "bytes_sent": int(sent)}
+
+
+def save_parts(
+    result: Result,
+    summary: dict[str, Any],
+    out: Path,
+    gather: bool,
+    exchange: MpiExchange,
+    draw: Callable[[Result, Path], None],
+) -> Result:
+    """An earlier run goes first and the summary comes last. Returns the rows that rank 0 knows."""
+    first, own = exchange.rank == 0, f"part-{exchange.rank}"
+    tables = {name: getattr(result, name) for name in ROW_TABLES}
+    with ctrl_c_noted():
+        with exchange.together():
+            if first:
+                with replacing(out, RESULT_FILES):
+                    pass
+        with exchange.together(), replacing(out, [own]) as stage:
+            (stage / own).mkdir()
+            for name, table in tables.items():
+                csv_tables.write(table, stage / own / f"{name}.csv")
+        if gather and (every := exchange.gather(tables)):
+            whole = {
+                name: pd.concat([t[name] for t in every], ignore_index=True) for name in tables
+            }
+            result = replace(result, **whole)
+        with exchange.together():
+            if first:
+                owned = [name for name in RESULT_FILES if name not in PART_FOLDERS]
+                with replacing(out, owned) as stage:
+                    for name in ("history", *ROW_TABLES) if gather else ("history",):
+                        csv_tables.write(getattr(result, name), stage / f"{name}.csv")
+                    draw(result, stage)
+                    write_json(summary, stage / "summary.json")
+    return result
