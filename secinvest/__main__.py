@@ -1,0 +1,3 @@
+from secinvest.cli import main
+
+main()

@@ -1,0 +1,46 @@
+"""The command line."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from secinvest._version import __version__
+from secinvest.cli import ranks, solving, studies
+from secinvest.cli.terminal import guarded
+
+_app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (
+    *(solving.reproduce, solving.example, solving.solve),
+    *(studies.compare, studies.sweep, studies.audit),
+    *(ranks.split, ranks.negotiate),
+):
+    _app.command()(guarded(_command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"secinvest {__version__}")
+        raise typer.Exit
+
+
+@_app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Security investment over networks, with certified answers.
+
+    Exit status: 0 optimal, 1 not certified, 2 bad input, 3 infeasible.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    _app(arguments, prog_name="secinvest")

@@ -1,0 +1,27 @@
+"""The arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def flag(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar)
+
+
+Scenario = Annotated[
+    Path, typer.Argument(help="A folder of CSV files, an .xlsx workbook or a .toml file.")
+]
+Method = Annotated[str, flag("auto, cvxpy, waterfill, interior or admm.", "NAME")]
+Nodes = Annotated[str | None, flag("ADMM's node solvers: compiled (default) or cvxpy.", "KIND")]
+Variant = Annotated[str | None, flag("accelerated (default), or paper for Algorithm 1.", "NAME")]
+Solver = Annotated[str | None, flag("For CVXPY: clarabel, ecos or scs.", "NAME")]
+Gamma = Annotated[float | None, flag("Override every target's gamma.", "G")]
+Tau = Annotated[float | None, flag("Override every source's tau.", "T")]
+Tol = Annotated[float, flag("The largest gap that counts as optimal.", "X")]
+Eta = Annotated[float | None, flag("Fix ADMM's penalty, which otherwise tunes itself.", "X")]
+MaxIter = Annotated[int | None, flag("The most iterations or rounds.", "N")]
+Checkpoint = Annotated[Path | None, flag("Save ADMM's state here, and resume from it.", "DIR")]
+Out = Annotated[Path | None, flag("Write the tables and plots to this folder.", "DIR")]
+Json = Annotated[bool, typer.Option("--json", help="Print the summary alone, as JSON.")]

@@ -1,0 +1,105 @@
+"""The commands split and negotiate."""
+
+import sys
+import time
+import traceback
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from secinvest._display import as_text
+from secinvest.cli import flags, terminal
+from secinvest.cli.solving import draw_result
+from secinvest.cli.terminal import NOT_CERTIFIED, OPTIMAL, tell
+from secinvest.errors import InfeasibleError
+from secinvest.io.folders import check_output
+from secinvest.io.results import PART_FOLDERS, as_json
+from secinvest.io.scenarios import load, scenario_files
+from secinvest.solvers.ledger import Progress
+from secinvest.solvers.options import Options
+from secinvest.solvers.solve import overridden, warn_unless_certified
+
+_PROGRESS_EVERY = 5.0  # seconds
+
+
+def split(
+    scenario: flags.Scenario,
+    out: Annotated[Path, flags.flag("Where to write part-0, part-1 and so on.", "DIR")],
+    parts: Annotated[int | None, flags.flag("How many (default: one a party).", "N")] = None,
+    gamma: flags.Gamma = None,
+    tau: flags.Tau = None,
+) -> int:
+    """Split a scenario into one folder for each MPI rank."""
+    from secinvest.distributed.parts import split as write_parts
+
+    check_output(out, PART_FOLDERS, scenario_files(scenario))
+    table = write_parts(overridden(load(scenario), gamma=gamma, tau=tau), parts, out)
+    print(as_text(table, len(table)))
+    tell(f"Next: mpiexec -n {len(table)} secinvest negotiate {out} --out RESULT")
+    return OPTIMAL
+
+
+def negotiate(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Holds part-0, part-1 and so on.")],
+    out: Annotated[Path, flags.flag("Each rank writes its rows under RESULT/part-K.", "RESULT")],
+    gather: Annotated[
+        bool, typer.Option("--gather", help="Also send all rows to rank 0, for the usual files.")
+    ] = False,
+    nodes: flags.Nodes = None,
+    variant: flags.Variant = None,
+    solver: flags.Solver = None,
+    tol: flags.Tol = 1e-6,
+    eta: flags.Eta = None,
+    max_iter: flags.MaxIter = None,
+    checkpoint: flags.Checkpoint = None,
+    json: flags.Json = False,
+) -> int:
+    """Run ADMM under mpiexec, with one rank for each part."""
+    from secinvest.distributed import negotiate as rank
+    from secinvest.distributed.world import FailedElsewhere, MpiExchange
+
+    exchange = MpiExchange()
+    first = exchange.rank == 0
+    try:
+        with exchange.together():
+            options = Options("admm", nodes, variant, solver, tol, eta, max_iter, None, checkpoint)
+        result, summary = rank.negotiate(folder, out, options, exchange, _lines(first))
+        result = rank.save_parts(
+            result, summary, out, gather, exchange, lambda r, stage: draw_result(r, stage, gather)
+        )
+    except FailedElsewhere:
+        return terminal.BAD_INPUT
+    except InfeasibleError:  # proved by sums, so on every rank at once
+        if first:
+            raise
+        return terminal.INFEASIBLE
+    except BaseException as error:
+        if error is exchange.agreed or exchange.size == 1:
+            raise
+        # The other ranks are waiting for this one, and would wait for ever.
+        if not isinstance(error, terminal.EXPECTED):
+            traceback.print_exc()
+        elif first or not isinstance(error, KeyboardInterrupt):
+            terminal.report(error)
+        sys.stderr.flush()
+        exchange.abort(terminal.status_of(error))
+        raise
+    if first:
+        warn_unless_certified(result, tol)
+        tell(f"Wrote the result to {out}")
+        print(as_json(summary) if json else result if gather else "\n".join(result._headlines()))
+    return OPTIMAL if result.status == "optimal" else NOT_CERTIFIED
+
+
+def _lines(shown: bool) -> Progress:
+    """A line now and then, since mpiexec gives the ranks no terminal to draw on."""
+    due = 0.0
+
+    def report(text: str) -> None:
+        nonlocal due
+        if shown and time.monotonic() >= due:
+            due = time.monotonic() + _PROGRESS_EVERY
+            tell(text)
+
+    return report

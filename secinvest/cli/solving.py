@@ -1,0 +1,92 @@
+"""The commands reproduce, example and solve."""
+
+from importlib import resources
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from secinvest import _progress, plot
+from secinvest._interrupt import ctrl_c_noted
+from secinvest.cli import flags
+from secinvest.cli.terminal import NOT_CERTIFIED, OPTIMAL, tell
+from secinvest.errors import InputError
+from secinvest.io.folders import check_output, replacing
+from secinvest.io.results import RESULT_FILES, as_json, check_not_scenario_parts, write_result
+from secinvest.io.scenarios import load, scenario_files
+from secinvest.paper.reproduce import reproduce as reproduce_paper
+from secinvest.plot import style
+from secinvest.solvers.options import Options
+from secinvest.solvers.result import Result
+from secinvest.solvers.solve import overridden, solve_quietly, warn_unless_certified
+
+
+def reproduce(
+    out: Annotated[Path, flags.flag("Where to write the panels and data.", "DIR")] = Path(
+        "figures"
+    ),
+) -> int:
+    """Draw the paper's figures and check its claims."""
+    claims, certified = reproduce_paper(out, tell)
+    print(claims)
+    tell(f"Wrote the four panels and their data to {out}")
+    if not certified:
+        tell("warning: some solves are not certified; see the status columns of the data")
+    return OPTIMAL if certified else NOT_CERTIFIED
+
+
+def example(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> int:
+    """Write a fictional scenario in dollars, to edit."""
+    files = {file.name: file for file in (resources.files("secinvest") / "example").iterdir()}
+    check_output(folder)
+    taken = [*scenario_files(folder), *(folder / name for name in files)]
+    if existing := [path for path in taken if path.exists()]:
+        raise InputError(f"{existing[0]} already exists: choose a new folder")
+    with replacing(folder, sorted(files)) as stage:
+        for name, file in files.items():
+            (stage / name).write_bytes(file.read_bytes())
+    tell(f"Wrote a fictional scenario to {folder}. Try:\n  secinvest solve {folder}")
+    tell(f"  secinvest audit {folder} {folder / 'last_year.csv'}")
+    return OPTIMAL
+
+
+def solve(
+    scenario: flags.Scenario,
+    method: flags.Method = "auto",
+    nodes: flags.Nodes = None,
+    variant: flags.Variant = None,
+    solver: flags.Solver = None,
+    gamma: flags.Gamma = None,
+    tau: flags.Tau = None,
+    tol: flags.Tol = 1e-6,
+    eta: flags.Eta = None,
+    max_iter: flags.MaxIter = None,
+    checkpoint: flags.Checkpoint = None,
+    out: flags.Out = None,
+    json: flags.Json = False,
+) -> int:
+    """Find the best plan, and certify it."""
+    options = Options(method, nodes, variant, solver, tol, eta, max_iter, checkpoint=checkpoint)
+    if out:
+        check_not_scenario_parts(out)
+        check_output(out, RESULT_FILES, scenario_files(scenario))
+    with _progress.status("reading the scenario") as report:
+        network = overridden(load(scenario), gamma=gamma, tau=tau)
+        report("solving")
+        result = solve_quietly(network, options, report)
+    warn_unless_certified(result, tol)
+    if out:
+        # An impatient second Ctrl-C must not cost the plan that the first one saved.
+        with ctrl_c_noted(), replacing(out, RESULT_FILES) as stage:
+            write_result(result, stage)
+            draw_result(result, stage)
+        tell(f"Wrote the result to {out}")
+    print(as_json(result._summary()) if json else result)
+    return OPTIMAL if result.status == "optimal" else NOT_CERTIFIED
+
+
+def draw_result(result: Result, folder: Path, whole: bool = True) -> None:
+    if whole:
+        style.save(plot.allocation(result).figure, folder / "allocation.png")
+    if result.method == "admm":
+        style.save(plot.convergence(result).figure, folder / "convergence.png")

@@ -1,0 +1,61 @@
+"""Messages and exit statuses. Nothing printed here is read as markup."""
+
+import io
+import sys
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import typer
+
+from secinvest._text import printable
+from secinvest.errors import InfeasibleError, InputError, SecinvestError, SecinvestWarning
+
+OPTIMAL, NOT_CERTIFIED, BAD_INPUT, INFEASIBLE = range(4)
+EXPECTED = (SecinvestError, MemoryError, KeyboardInterrupt)
+
+
+def tell(text: str) -> None:
+    """To standard error, with any control codes from paths or names spelled out."""
+    print(*(printable(line, 10_000) for line in text.split("\n")), sep="\n", file=sys.stderr)
+
+
+def report(error: BaseException) -> None:
+    if isinstance(error, KeyboardInterrupt):
+        tell("interrupted")
+    else:
+        tell(f"error: {'out of memory' if isinstance(error, MemoryError) else error}")
+
+
+def status_of(error: BaseException) -> int:
+    if isinstance(error, InfeasibleError):
+        return INFEASIBLE
+    return BAD_INPUT if isinstance(error, InputError) else NOT_CERTIFIED
+
+
+def guarded(command: Callable[..., int]) -> Callable[..., None]:
+    """Turns a command's return value, or its error, into a message and an exit status."""
+
+    @wraps(command)
+    def run(**options: Any) -> None:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        shown: set[str] = set()
+
+        def show(message: Warning | str, *place: Any, **more: Any) -> None:
+            if str(message) not in shown:
+                shown.add(str(message))
+                tell(f"warning: {message}")
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", SecinvestWarning)
+            warnings.showwarning = show
+            try:
+                status = command(**options)
+            except EXPECTED as error:
+                report(error)
+                status = status_of(error)
+        raise typer.Exit(status)
+
+    return run
