@@ -51,4 +51,7 @@ def _cells(table: pd.DataFrame, rows: int) -> pd.DataFrame:
             return ""
         return figure(cell) if isinstance(cell, float) else printable(cell, 40)
 
-    return table.head(rows).astype(object).map(text)
+    cells = table.head(rows).astype(object)
+    for column in cells.columns.intersection(["gap", "distance"]):
+        cells[column] = cells[column].map("{:.1e}".format, na_action="ignore")
+    return cells.map(text)

@@ -118,7 +118,7 @@ def _check_one_owner(reader: Reader, end: str, codes: Ints, owner: Ints) -> None
     first[codes[::-1]] = np.arange(len(codes))[::-1]
     reader.refuse(
         "rank",
-        owner != owner[first][codes],
+        owner != owner[first[codes]],
         lambda row: (
             f"row {reader.rows[first[codes[row]]]} places the same {end} in "
             f"part-{owner[first[codes[row]]]}; a node has one owner"

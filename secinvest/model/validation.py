@@ -1,5 +1,6 @@
 """The one validation that every scenario passes, whether it came from a file or from Python."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ TARGET_COLUMNS = (
 SOURCE_COLUMNS = ("name", "budget", "min", "tau", "utility", "party")
 LINK_COLUMNS = ("source", "target", "weight")
 _TEXT = {"name", "model", "utility", "party", "source", "target"}
+_TOTAL = re.compile(r"(grand_)?(totals?|sum|summe|gesamt|totale|totaal):?")
 
 Columns = dict[str, Cells]
 
@@ -77,6 +79,7 @@ def read_targets(table: Table, faults: Faults) -> Columns | None:
     )
     reader.refuse("exponent", columns["exponent"] == 0, "it must be above 0")
     _check_minimum(reader, columns, "max")
+    _check_total_row(reader, columns, "loss")
     _check_starting_risk(reader, columns)
     if ((columns["exponent"] != 1) & (columns["model"] != "gordon_loeb")).any():
         warnings.warn(
@@ -100,6 +103,7 @@ def read_sources(table: Table, faults: Faults) -> Columns | None:
         **_read_party(reader),
     }
     _check_minimum(reader, columns, "budget")
+    _check_total_row(reader, columns, "budget")
     return columns
 
 
@@ -172,6 +176,16 @@ def _check_minimum(reader: Reader, columns: Columns, upper: str) -> None:
             f"it is above {upper} ({figure(columns[upper][row])}); lower min or raise {upper}"
         ),
     )
+
+
+def _check_total_row(reader: Reader, columns: Columns, summed: str) -> None:
+    """A spreadsheet's sum row would pass for a node, and double the money in a complete network."""
+    if len(reader) < 2:
+        return
+    values, last = columns[summed], np.array([len(reader) - 1])
+    named = _TOTAL.fullmatch(as_keyword(columns["name"][-1]))
+    if named and np.isclose(values[-1], values[:-1].sum(), rtol=1e-3, atol=0):
+        reader.refuse("name", last, "this row sums the others; remove it, or rename a real node")
 
 
 def _check_starting_risk(reader: Reader, columns: Columns) -> None:

@@ -37,7 +37,8 @@ def convergence(
     ax.set(xlabel=against, ylabel="relative size" if isinstance(run, Result) else "certified gap")
     if lines:
         ax.set(yscale="log", xscale="linear" if isinstance(run, Result) else "log")
-        style.legend(ax, list(lines.values()), lines)
+        above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3}
+        style.legend(ax, list(lines.values()), lines, **above)
     ax.grid(alpha=0.25)
     return ax
 

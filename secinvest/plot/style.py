@@ -65,7 +65,10 @@ def words(column: object) -> str:
 
 
 def save(fig: Any, path: Path) -> None:
-    with warnings.catch_warnings():
+    from matplotlib import rc_context
+
+    # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
+    with warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         # Without a date, the same figure is the same file.
         fig.savefig(path, dpi=160, metadata={"CreationDate": None} if path.suffix == ".pdf" else {})

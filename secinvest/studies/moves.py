@@ -25,6 +25,7 @@ def best_moves(
         problem, plan = _pooled(problem), received
     targets, sources, losses = problem.targets, problem.sources, problem.losses
     plan, received, rows = plan.copy(), received.copy(), []
+    before = received.copy()
     for _ in range(_MOVES):
         source, giver, taker = _candidates(problem, plan, rational - received)
         fresh = giver < 0
@@ -41,6 +42,8 @@ def best_moves(
         now = losses.true(received)
         gain = now[new] - taking.true(received[new] + low)
         gain -= np.where(fresh, 0, giving.true(np.maximum(received[old] - low, 0)) - now[old])
+        # Undoing part of an earlier move would be confusing advice.
+        gain[(~fresh & (received > before)[old]) | (received < before)[new]] = 0
         if gain.max(initial=0) <= 1e-5 * now.sum():
             break
         best = int(np.argmax(gain))
