@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from secinvest.io.grid import HEADER_WITHIN, header_row, header_score, table_of
 from secinvest.model.cells import Cells, is_blank
 from secinvest.model.table import Table
 
+_BLOCK = 50_000  # rows
 _DELIMITERS = ",;\t|"
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
 _FORMULA = re.compile(r"'*[=+\-@]")
@@ -37,19 +39,26 @@ def parse(text: str, known: Sequence[str], origin: str) -> Table:
 
 def write(table: pd.DataFrame, path: Path) -> None:
     """At full precision, with no cell that a spreadsheet would run as a formula."""
-    safe = table.rename(columns=_escaped)
-    unusual = ""
-    for header, column in safe.items():
-        if not pd.api.types.is_numeric_dtype(column):
-            codes, distinct = pd.factorize(column)
-            texts = [*(_escaped(cell) for cell in distinct.tolist()), ""]
-            safe[header] = np.array(texts, object)[codes]
-            unusual += "".join(texts)
+    headers = [_escaped(header) for header in table.columns]
+    columns, unusual = [], "".join(headers)
+    for _, column in table.items():
+        if pd.api.types.is_numeric_dtype(column):
+            gaps = column.hasnans
+            columns.append(column.to_numpy(object, na_value=None) if gaps else column.to_numpy())
+            continue
+        codes, distinct = pd.factorize(column)
+        texts = [*map(_escaped, distinct.tolist()), ""]
+        columns.append(np.array(texts, object)[codes])
+        unusual += "".join(texts)
     # Unquoted, a semicolon or a tab would start a new cell in some spreadsheets.
-    quoting = csv.QUOTE_NONNUMERIC if re.search(r"[;\t\r]", unusual) else csv.QUOTE_MINIMAL
+    quoting: Any = csv.QUOTE_NONNUMERIC if re.search(r"[;\t\r]", unusual) else csv.QUOTE_MINIMAL
     # Excel reads UTF-8 only after a byte-order mark, which plain ASCII can do without.
-    encoding = "utf-8" if (unusual + "".join(safe.columns)).isascii() else "utf-8-sig"
-    safe.to_csv(path, index=False, lineterminator="\n", encoding=encoding, quoting=quoting)
+    with path.open("w", encoding="utf-8" if unusual.isascii() else "utf-8-sig", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n", quoting=quoting)
+        writer.writerow(headers)
+        for first in range(0, len(table), _BLOCK):
+            block = (column[first : first + _BLOCK].tolist() for column in columns)
+            writer.writerows(zip(*block, strict=True))
 
 
 def unescaped(text: str) -> str:

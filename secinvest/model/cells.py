@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Real
@@ -66,7 +67,15 @@ def distinct_names(cells: Cells) -> tuple[Ints, Cells]:
     except TypeError:  # a cell holds a list or a table
         codes, distinct = pd.factorize(np.array([as_name(cell) for cell in cells], object))
     # pandas gives empty cells the code -1, which is the last name.
-    return codes, np.array([*map(as_name, distinct.tolist()), ""], object)
+    return codes, np.array([*_as_names(distinct.tolist()), ""], object)
+
+
+def _as_names(cells: list[Any]) -> Iterable[str]:
+    try:
+        plain = "".join(cells).isascii()
+    except TypeError:
+        plain = False
+    return [cell.strip(_PADDING) for cell in cells] if plain else map(as_name, cells)
 
 
 @dataclass
@@ -103,8 +112,9 @@ def _read_plain(cells: Cells) -> Numbers | None:
     except (ValueError, IndexError):
         return None
     for mark in marks:
-        doubtful = len(_MAYBE[mark].findall(text))
-        if doubtful == text.count(mark):
+        # One cell that cannot be a count of thousands proves the mark. It is usually near the top.
+        samples = text[: text.find("\n", 1_000) + 1], text
+        if all(len(_MAYBE[mark].findall(sample)) == sample.count(mark) for sample in samples):
             return None
         numbers.marks.add(mark)
     return numbers
