@@ -61,24 +61,21 @@ def crossing_links(folder, ranks):
 def benchmark(folder):
     si.random_network(targets=200_000, sources=300).save(folder / "scenario")
     crossing = {ranks: crossing_links(folder, ranks) for ranks in (1, 2, 4, 16, 64)}
-    runs = [[measure(folder, ranks) for ranks in (1, 2)] for _ in range(3)]
-    one, two = sorted(runs, key=lambda pair: pair[0]["seconds"] / pair[1]["seconds"])[1]
+    runs = [[measure(folder, ranks) for ranks in (1, 2)] for _ in range(5)]
+    one, two = sorted(runs, key=lambda pair: pair[0]["seconds"] / pair[1]["seconds"])[2]
     for run in (one, two):
         print(
             f"{run['parts']} ranks: {run['iterations']} rounds, solve {run['seconds']:.1f} s, with "
             f"reading and writing {run['whole']:.1f} s, {run['memory'] / 1e6:.0f} MB a rank"
         )
-    print(
-        f"two ranks: {one['seconds'] / two['seconds']:.2f}x the speed ({one['whole'] / two['whole']:.2f}x "
-        f"with reading and writing), {two['memory'] / one['memory']:.0%} of the memory"
-    )
+    solve, whole = (one[part] / two[part] for part in ("seconds", "whole"))
+    print(f"two ranks: {solve:.2f}x the speed, {whole:.2f}x with reading and writing")
+    print(f"  {two['memory'] / one['memory']:.0%} of the memory")
+    print("  speed in each pair of runs:", [round(a["seconds"] / b["seconds"], 2) for a, b in runs])
     a_link = two["bytes_sent"] / two["iterations"] / crossing[2]
     print(f"{a_link:.1f} bytes a round for each crossing link; projected beyond 2 ranks:")
     for ranks, links in list(crossing.items())[1:]:
-        sent = links * a_link / 1e6
-        print(
-            f"  {ranks} ranks: {links:,} links cross, {sent:.1f} MB a round, {sent / ranks:.2f} a rank"
-        )
+        print(f"  {ranks} ranks: {links:,} links cross, {links * a_link / 1e6:.1f} MB a round")
 
 
 if len(sys.argv) > 1:

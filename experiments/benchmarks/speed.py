@@ -72,6 +72,5 @@ for path in sys.argv[1:]:
 
 small = si.random_network(targets=1_000)
 slow, fast = round_time(small, "cvxpy", 6), round_time(small, "compiled", 200)
-print(
-    f"a round at 1,000 targets: CVXPY {slow:.2f} s, compiled {fast * 1e3:.3f} ms, {slow / fast:,.0f}x"
-)
+print(f"a round at 1,000 targets: CVXPY {slow:.2f} s, compiled {fast * 1e3:.3f} ms")
+print(f"  {slow / fast:,.0f}x")

@@ -79,7 +79,7 @@ def save_parts(
             whole = {
                 name: pd.concat([t[name] for t in every], ignore_index=True) for name in tables
             }
-            result = replace(result, **whole)
+            result = replace(result, _eta=None, **whole)
         with exchange.together():
             if first:
                 owned = [name for name in RESULT_FILES if name not in PART_FOLDERS]

@@ -127,6 +127,6 @@ def _split(body: str, delimiter: str, header: int, origin: str) -> list[Cells]:
             rows.append(row[:width] + [""] * (width - len(row)))
     except csv.Error as error:
         raise InputError(
-            f"{origin}, row {header + len(rows) + 1}: a quote is misplaced or never closed ({error})"
+            f"{origin}, row {header + len(rows) + 1}: a quote is misplaced or unclosed ({error})"
         ) from None
     return list(np.array(rows, object).T)

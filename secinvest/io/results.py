@@ -80,7 +80,9 @@ def load_result(folder: str | PathLike[str]) -> Result:
         summary = json.loads(path.read_text(encoding="utf-8-sig"))
         if summary["format"] > RESULT_FORMAT:
             raise InputError(f"{path} has the newer format {summary['format']}: upgrade secinvest")
-        fields = {key: math.inf if summary[key] is None else summary[key] for key in SUMMARY_FIELDS}
+        fields: Any = {
+            key: math.inf if summary[key] is None else summary[key] for key in SUMMARY_FIELDS
+        }
     except (OSError, UnicodeError, json.JSONDecodeError, KeyError, TypeError) as error:
         raise InputError(f"{path} is not the summary of a result ({error!r})") from None
     return Result(**fields, **_read_tables(folder, summary.get("parts")))

@@ -64,7 +64,7 @@ def _as_unicode(data: bytes, path: Path) -> str | None:
         if encoding is None and b"\0" not in data:
             return None
         raise InputError(
-            f"{path} is not a text file, or is damaged at byte {error.start}: save it again as UTF-8"
+            f"{path} is not a text file, or is damaged at byte {error.start}: save it as UTF-8"
         ) from None
     if "\0" in text:
         raise InputError(f"{path} is not a text file: save it again as UTF-8")

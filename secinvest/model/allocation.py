@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from secinvest.errors import InputError
-from secinvest.model.arrays import Floats, Ints
+from secinvest.model.arrays import Floats, Ints, summed
 from secinvest.model.cells import as_keyword
 from secinvest.model.network import Network
 from secinvest.model.table import Faults, Reader, Table
@@ -21,6 +19,8 @@ class Allocation:
     source: Ints | None
     target: Ints
     amount: Floats
+    received: Floats
+    spent: Floats | None
 
 
 def read_allocation(table: Table, network: Network) -> Allocation:
@@ -46,4 +46,6 @@ def read_allocation(table: Table, network: Network) -> Allocation:
         reader.refuse_duplicate_links(source, target)
     amount = reader.numbers(columns[-1], 0.0)
     faults.raise_if_any()
-    return Allocation(source, target, np.asarray(amount))
+    received = summed(target, amount, len(network._targets["name"]))
+    spent = None if source is None else summed(source, amount, len(network._sources["name"]))
+    return Allocation(source, target, amount, received, spent)

@@ -13,6 +13,11 @@ Mask = NDArray[np.bool_]
 TINY = 1e-300
 
 
+def summed(group: Ints, values: Floats | Mask, groups: int) -> Floats:
+    """The sum of `values` in each group, as floats even when there are none."""
+    return np.bincount(group, values, groups).astype(float, copy=False)
+
+
 def falling_root(
     evaluate: Callable[[Floats, Ints], tuple[Floats, Floats]],
     low: Floats,
@@ -37,9 +42,8 @@ def falling_root(
         if not going.any():
             break
         if not going.all():
-            which, x, value, fall, low, high = (
-                array[going] for array in (which, x, value, fall, low, high)
-            )
+            which = which[going]
+            x, value, fall, low, high = (array[going] for array in (x, value, fall, low, high))
         with np.errstate(all="ignore"):
             x = x + value / fall
         # Newton can creep along inside its bracket, so later steps alternate with halving.

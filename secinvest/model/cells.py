@@ -127,7 +127,7 @@ def _read_each(cells: Cells) -> Numbers:
         if is_blank(cell):
             continue
         if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
-            numbers.values[row] = cell if abs(cell) < 1e308 else np.inf
+            numbers.values[row] = cell if -1e308 < cell < 1e308 else np.inf  # type: ignore[operator]
             continue
         text = cell if isinstance(cell, str) else "?"
         if (readings := known.get(text)) is None:

@@ -83,8 +83,8 @@ class Network(Displayed):
         """
         tables = {table: changes.pop(table) for table in _TABLES if table in changes}
         if tables:
-            links = self.links if self._links_given else None
-            whole = {"targets": self.targets, "sources": self.sources, "links": links, **tables}
+            kept = self.links if self._links_given else None
+            whole = {"targets": self.targets, "sources": self.sources, "links": kept, **tables}
             return Network(**whole).replace(**changes) if changes else Network(**whole)
         targets, sources = dict(self._targets), dict(self._sources)
         links: Any = self._links if self._links_given else None
@@ -133,7 +133,7 @@ class Network(Displayed):
         targets, sources = len(self._targets["name"]), len(self._sources["name"])
         limits.check_links(
             targets * sources,
-            f"with no links table, each of {sources:,} sources is linked to all {targets:,} targets",
+            f"with no links table, all {sources:,} sources are linked to all {targets:,} targets",
         )
         source, target = np.divmod(np.arange(targets * sources), targets)
         return Links(source, target, np.zeros(len(source)))

@@ -234,10 +234,10 @@ class Reader:
                 hint = f" ('{meant}' is used)" if meant else ""
                 warnings.warn(f"{self.origin}: ignoring {what}{hint}", SecinvestWarning, 2)
         headers = [printable(as_name(header)) for header, _ in table.columns]
-        for column in required:
-            if column not in cells:
+        for name in required:
+            if name not in cells:
                 self.faults.add(
-                    f"{self.origin} has no column '{column}': add it "
+                    f"{self.origin} has no column '{name}': add it "
                     f"(found {listed(headers) or 'no columns'})"
                 )
         return cells

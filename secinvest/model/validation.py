@@ -11,7 +11,7 @@ from secinvest._text import figure, listed, nearest
 from secinvest.errors import SecinvestWarning
 from secinvest.model.arrays import Floats, Ints
 from secinvest.model.cells import Cells, as_keyword, distinct_names
-from secinvest.model.curves import AttackModel, Curve, Utility
+from secinvest.model.curves import AttackModel, Utility
 from secinvest.model.table import Faults, Reader, Table
 
 MODELS = ("exponential", "reciprocal", "gordon_loeb")
@@ -145,7 +145,7 @@ def _read_party(reader: Reader) -> Columns:
     return {"party": names[codes]}
 
 
-def _read_choice(reader: Reader, column: str, names: Sequence[str], base: type[Curve]) -> Cells:
+def _read_choice(reader: Reader, column: str, names: Sequence[str], base: type) -> Cells:
     """A column of built-in names and custom curves. The first name is the default."""
     choices = np.full(len(reader), names[0], object)
     if column not in reader.cells:

@@ -82,8 +82,8 @@ def _propositions(runs: Runs) -> Iterator[Claim]:
     exact, numeric = table["derivative"]["T5"], (upper - lower)["T5"] / 2e-5
     yield Claim(
         "Proposition 3: with p(0) < 1/e, the thresholds fall as gamma rises.",
-        f"the largest derivative over {len(slopes)} values of gamma is {np.max(slopes):.4f}; for T5 "
-        f"at gamma 0.5 it is {exact:.6f}, and {numeric:.6f} by finite differences (the printed "
+        f"over {len(slopes)} values of gamma the largest derivative is {np.max(slopes):.4f}; for "
+        f"T5 at gamma 0.5 it is {exact:.6f}, and {numeric:.6f} by finite differences (the printed "
         "formula for it has a slip, which leaves the sign alone)",
         np.max(slopes) < 0 and np.isclose(exact, numeric),
     )

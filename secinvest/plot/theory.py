@@ -34,7 +34,7 @@ def waterfilling(network: Network, budget: float | None = None, *, ax: Axes | No
     order = np.argsort(-losses.log_marginal(low)[0], kind="stable")
     if len(order) > _TARGETS:
         at_most = pooled_totals(losses, low, high, np.array([most]))[0][0]
-        funded = max(np.count_nonzero(at_most > low), _TARGETS)
+        funded = max(int((at_most > low).sum()), _TARGETS)
         order = order[np.arange(_TARGETS) * funded // _TARGETS]
     entries = thresholds_of(problem, order)[0]
     budgets = np.union1d(np.linspace(min(low.sum(), most), most, _BUDGETS), entries[entries < most])

@@ -63,7 +63,7 @@ def certify(
             curvature_gap + source_gap.sum() + link_gap + target_gap.sum(),
             broken[0] + np.count_nonzero(~(plan >= 0)),
             broken[1],
-            np.count_nonzero(losses.loss),
+            losses.loss.any().item(),
         )
         perceived_loss, true_loss, gain, gain_size, distance, breaches, violation, at_risk = totals
         scale = perceived_loss + gain_size

@@ -35,6 +35,7 @@ class Ledger:
         self.best: Candidate | None = None
         self.history: list[tuple[float, ...]] = []
         self.iterations = 0
+        self.eta: Floats | None = None
         self.shortfall = "inaccurate"  # the status, should the best plan not be certified
         self.started = started
 

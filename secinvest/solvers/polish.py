@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from secinvest.model.arrays import Floats
+from secinvest.model.arrays import Floats, summed
 from secinvest.solvers.certificate import target_prices
 from secinvest.solvers.ledger import Candidate, Ledger
 from secinvest.solvers.problem import Problem
@@ -96,12 +96,12 @@ def _best_tangents(problem: Problem, plan: Floats, prices: Floats) -> Floats:
 
     # The answer lies near the prices that the plan implies; any other choice is still valid.
     with np.errstate(all="ignore"):
-        size = np.bincount(node, np.abs(link_price[curved]) + np.abs(asked), len(targets))
+        size = summed(node, np.abs(link_price[curved]) + np.abs(asked), len(targets))
         low = np.where(size > 0, cheapest - size, 0)
         high = np.where(size > 0, np.minimum(cheapest + size, cheapest_linear), 0)
         for _ in range(_HALVINGS):
             price = (low + high) / 2
-            total = np.bincount(node, offered(price), len(targets))
+            total = summed(node, offered(price), len(targets))
             wanted = (total <= problem.ceiling) & (problem.losses.marginal(total) > price)
             short = wanted | (total < targets.lower) | (total == 0)
             low, high = np.where(short, price, low), np.where(short, high, price)

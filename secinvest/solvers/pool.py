@@ -33,11 +33,12 @@ def fill(losses: Losses, low: Floats, high: Floats, budgets: Floats) -> tuple[Fl
         return totals[which].sum(axis=1) - budgets[which], give[which].sum(axis=1)
 
     start = np.array([np.median(losses.log_marginal(row)[0]) for row in totals[[0, -1]]])
+    first, last = np.maximum(start, bottom)
     levels, _ = falling_root(
         excess,
         np.full(len(budgets), bottom),
         np.full(len(budgets), top),
-        np.linspace(*np.maximum(start, bottom), len(budgets)),
+        np.linspace(first, last, len(budgets)),
         1e-13 * budgets,
     )
     # Where the loss is nearly linear a level has too few digits, so share out the remainder.

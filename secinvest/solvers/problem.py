@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from secinvest.model.arrays import Floats, Ints, Mask
+from secinvest.model.arrays import Floats, Ints, Mask, summed
 from secinvest.model.cells import Cells
 from secinvest.model.losses import Losses
 from secinvest.model.network import Network
@@ -45,7 +45,7 @@ class Side:
     def sum(self, values: Floats | Mask) -> Floats:
         if self._in_runs and values.dtype != bool:
             return np.add.reduceat(values, self.start[:-1])
-        return np.bincount(self.node, values, len(self)).astype(float, copy=False)
+        return summed(self.node, values, len(self))
 
     def min(self, values: Floats) -> Floats:
         """The least value on each node's links; infinity for a node without links."""

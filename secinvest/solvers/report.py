@@ -36,6 +36,7 @@ def result_of(
         true_loss=proof.true_loss,
         gap=proof.gap,
         iterations=ledger.iterations,
+        _eta=None if ledger.eta is None else link_table("eta", ledger.eta)["eta"].to_numpy(),
         plan=link_table("amount", plan),
         by_target=pd.DataFrame(
             {

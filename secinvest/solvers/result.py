@@ -11,6 +11,7 @@ from secinvest import _saving
 from secinvest._display import Displayed
 from secinvest._text import counted, figure
 from secinvest._version import __version__
+from secinvest.model.arrays import Floats
 
 RESULT_FORMAT = 1
 SUMMARY_FIELDS = (
@@ -36,6 +37,7 @@ class Result(Displayed):
     by_source: pd.DataFrame
     history: pd.DataFrame
     version: str = __version__
+    _eta: Floats | None = None  # as ADMM had tuned it for each row of the plan, for a warm start
 
     @property
     def received(self) -> pd.Series:

@@ -84,10 +84,7 @@ def audit(network: Network, plan: Any) -> Audit:
         warnings.warn(message, SecinvestWarning, 2)
     problem = Problem.of(network.replace(gamma=1.0))
     amounts, violations = on_links(problem, allocation)
-    received = np.bincount(allocation.target, allocation.amount, len(problem.targets))
-    spent = None
-    if allocation.source is not None:
-        spent = np.bincount(allocation.source, allocation.amount, len(problem.sources))
+    received, spent = allocation.received, allocation.spent
     rational, fit = best.received.to_numpy(), fit_gamma(network, received, spent)
     loss = problem.losses.true(received)
     return Audit(

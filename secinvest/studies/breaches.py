@@ -17,16 +17,15 @@ _ROUNDING = 1e-5  # people round what they write down
 def on_links(problem: Problem, allocation: Allocation) -> tuple[Floats, list[str]]:
     """The allocation as a plan, and its breaches. Totals are routed as far as the budgets allow."""
     targets, sources = problem.targets, problem.sources
-    received = np.bincount(allocation.target, allocation.amount, len(targets))
+    received = allocation.received
     breaches = _beyond(targets, received, "target {} receives", "max")
-    if allocation.source is None:
+    if allocation.source is None or allocation.spent is None:
         exact = replace(targets, lower=received * (1 - _ROUNDING), upper=received * (1 + _ROUNDING))
         plan, undelivered = route(exact, sources, of_targets=True)
         unspent = route(sources, exact, of_targets=False)[1]
         return plan, breaches + [_in_words(conflict) for conflict in undelivered + unspent]
 
-    spent = np.bincount(allocation.source, allocation.amount, len(sources))
-    breaches += _beyond(sources, spent, "source {} spends", "budget")
+    breaches += _beyond(sources, allocation.spent, "source {} spends", "budget")
     links = pd.Index(sources.node * len(targets) + targets.node)
     link = links.get_indexer(allocation.source * len(targets) + allocation.target)
     breaches += [

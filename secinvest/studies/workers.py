@@ -2,23 +2,25 @@
 
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import TypeVar
 
 from secinvest._interrupt import ctrl_c_ignored
 
-Job, Outcome = TypeVar("Job"), TypeVar("Outcome")
+Job = TypeVar("Job")
+Outcome = TypeVar("Outcome")
 
 _WORTH_WORKERS = 8.0  # seconds of work left; a worker takes one or two to start
 
 
 def outcomes(
     work: Callable[[Job], Outcome], jobs: Sequence[Job], workers: int | None
-) -> Iterator[Outcome]:
+) -> Generator[Outcome, None, None]:
     """Each job's outcome, as it finishes. `workers=None` decides from the first jobs' times."""
     import joblib
 
-    count, times = workers or joblib.cpu_count(), []
+    count = workers or joblib.cpu_count()
+    times: list[float] = []
     for done, job in enumerate(jobs):
         left = len(jobs) - done
         # The quicker of two recent jobs, since one may have waited for imports or compilation.

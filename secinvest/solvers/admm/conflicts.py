@@ -7,8 +7,6 @@ neighbour with something left. Only yes-or-no marks cross the links.
 
 from collections.abc import Callable
 
-import numpy as np
-
 from secinvest._text import listed
 from secinvest.model.arrays import Floats, Mask
 from secinvest.solvers.feasibility import ROUNDING, Conflict, infeasible

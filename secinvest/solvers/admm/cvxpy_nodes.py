@@ -67,7 +67,7 @@ class _Node(ABC):
 
     def __init__(self, name: str, links: int, lower: float, upper: float, unit: float) -> None:
         self._name, self._lower, self._upper, self._unit = name, lower, upper, unit
-        self._last = np.zeros(links)
+        self._last: Floats = np.zeros(links)
         self._shares = cp.Variable(links)  # the amounts, in the node's own unit
         self._move = cp.Variable(links)
         self._centre, self._stride, self._pull = (cp.Parameter(links) for _ in range(3))

@@ -18,7 +18,7 @@ def relaxed(asked: Floats, plan: Floats, dual: Floats, relaxation: float) -> Flo
 def residuals(
     asked: Floats, offered: Floats, before: Floats, plan: Floats, dual: Floats, give: Floats
 ) -> tuple[float, float, float, float]:
-    """Sums of squares: the disagreement and the plan, then eta times the move and the multiplier."""
+    """Sums of squares of the disagreement, the plan, eta times its move, and the multiplier."""
     apart = size = moved = multiplier = 0.0
     for link in range(len(asked)):
         eta = 1 / give[link]

@@ -1,7 +1,7 @@
 """The ADMM loop, the same in one process and across ranks."""
 
 import time
-from contextlib import nullcontext
+from contextlib import ExitStack
 
 import numpy as np
 
@@ -23,13 +23,14 @@ _SAVE_EVERY = 1.0  # seconds, or longer where saving would take over a twentieth
 def run(problem: Problem, options: Options, ledger: Ledger) -> None:
     loop = _Loop(problem, options, ledger)
     # Ranks must stop in the same round, so they vote on Ctrl-C. One process stops at once.
-    with ctrl_c_noted() if problem.exchange.size > 1 else nullcontext([]) as pressed:
+    with ExitStack() as stack:
+        pressed = stack.enter_context(ctrl_c_noted()) if problem.exchange.size > 1 else []
         try:
             loop.converge(pressed)
         except KeyboardInterrupt:
             ledger.shortfall = "interrupted"
             loop.certify()
-    loop.save()
+    loop.finish()
 
 
 class _Loop:
@@ -77,6 +78,10 @@ class _Loop:
         variant = self._variant
         tangent_at = None if self._problem.utilities.curves.linear else variant.offered
         return self._ledger.offer(variant.state.plan, variant.prices, tangent_at)
+
+    def finish(self) -> None:
+        self._ledger.eta = 1 / self._variant.state.give
+        self.save()
 
     def save(self) -> None:
         if self._checkpoint:

@@ -26,7 +26,12 @@ def first_state(problem: Problem, options: Options) -> State:
         value, size = problem.exchange.sum(dot(eta, plan**2), dot(plan, plan))
         eta = np.full(problem.links, value / size if value else 1.0)
     if options.start is not None and (warm := _warm(problem, options.start, multiplier)):
-        plan, multiplier = warm
+        plan, multiplier, tuned = warm
+        if not options.eta and options.variant != "paper":
+            # Halfway to the eta that suited before, or else softer on the links in use.
+            eta = np.where(
+                tuned > 0, np.sqrt(eta) * np.sqrt(tuned), eta * np.where(plan > 0, 0.1, 3)
+            )
     elif options.variant == "paper":
         plan, multiplier = np.zeros(problem.links), np.zeros(problem.links)
     dual = multiplier / eta
@@ -43,8 +48,8 @@ def _natural_eta(problem: Problem, plan: Floats, stiffness: Floats) -> Floats:
     return np.where(eta > 0, eta, sources.spread(np.where(mean > 0, mean, 1.0)))
 
 
-def _warm(problem: Problem, start: Result, cold: Floats) -> tuple[Floats, Floats] | None:
-    """The amounts and multipliers that `start` implies, on the links that have the same names."""
+def _warm(problem: Problem, start: Result, cold: Floats) -> tuple[Floats, Floats, Floats] | None:
+    """The amounts, multipliers and etas (0 if unknown) of `start`, matched to links by name."""
     targets, sources = problem.targets, problem.sources
     source = pd.Index(sources.names).get_indexer(start.plan["source"])
     target = pd.Index(targets.names).get_indexer(start.plan["target"])
@@ -54,11 +59,13 @@ def _warm(problem: Problem, start: Result, cold: Floats) -> tuple[Floats, Floats
         message = "start has no link in common with this network, so ADMM starts afresh"
         warnings.warn(message, SecinvestWarning, 2)
         return None
-    plan = np.zeros(problem.links)
+    plan, eta = np.zeros((2, problem.links))
     plan[link[link >= 0]] = start.plan["amount"].to_numpy()[link >= 0]
+    if start._eta is not None and len(start._eta) == len(link):
+        eta[link[link >= 0]] = start._eta[link >= 0]
     prices = start.prices.reindex(sources.names).fillna(np.inf).to_numpy()
     cheapest = target_prices(problem, prices, problem.utilities.slope(plan))[1]
     received = problem.received(plan)
     paid = np.where(received > 0, cheapest, np.fmin(cheapest, problem.losses.marginal(received)))
     multiplier = targets.spread(paid)
-    return plan, np.where(np.abs(multiplier) < 1e100, multiplier, cold)
+    return plan, np.where(np.abs(multiplier) < 1e100, multiplier, cold), eta

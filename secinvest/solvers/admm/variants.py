@@ -31,7 +31,8 @@ class Variant(ABC):
 
     def __init__(self, problem: Problem, nodes: Nodes, state: State, tuning: bool) -> None:
         self.problem, self.nodes, self.state, self._tuning = problem, nodes, state, tuning
-        self.offered, self.prices = state.plan, np.zeros(len(problem.sources))
+        self.offered = state.plan
+        self.prices: Floats = np.zeros(len(problem.sources))
         self._give_at_targets = problem.exchange.to_targets(state.give)
 
     def round(self) -> tuple[float, float]:

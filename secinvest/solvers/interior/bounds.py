@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from secinvest.model.arrays import Floats
+from secinvest.model.arrays import Floats, summed
 from secinvest.solvers.problem import Problem
 
 _PINNED = 1e-10  # bounds this close are one equation, since no interior lies between them
@@ -28,4 +28,4 @@ class Bounds:
         return self.sign * (self.limit - totals[self.node])
 
     def by_node(self, values: Floats) -> Floats:
-        return np.bincount(self.node, values, self._nodes).astype(float, copy=False)
+        return summed(self.node, values, self._nodes)

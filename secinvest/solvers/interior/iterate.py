@@ -19,6 +19,14 @@ class Iterate:
     `error` estimates the gap. Nodes are numbered targets first, then sources.
     """
 
+    _amount: Floats
+    _excess: Floats
+    _room: Floats
+    _duals: Floats
+    _pinned_prices: Floats
+    _paid: Floats  # the marginal loss that the prices imply, which the true one approaches
+    _curvature: Floats
+
     def __init__(self, problem: Problem) -> None:
         targets, n = problem.targets, len(problem.targets)
         self._problem, self._bounds, self._n = problem, Bounds(problem), n
