@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from secinvest import _saving
@@ -29,7 +30,7 @@ _COLUMNS = {
     "by_source": ("name", "spent", "price"),
     "history": HISTORY_COLUMNS,
 }
-_TYPES = {"source": str, "target": str, "name": str, "iteration": int}
+_NAMES = ("source", "target", "name")
 
 
 @_saving.save.register
@@ -103,20 +104,16 @@ def _read_tables(folder: Path, parts: int | None) -> dict[str, pd.DataFrame]:
 
 def _read_table(folder: Path, name: str) -> pd.DataFrame:
     path, columns = folder / f"{name}.csv", _COLUMNS[name]
-    types = {column: _TYPES.get(column, float) for column in columns}
     check_file(path)
     try:
-        table = pd.read_csv(
-            path,
-            usecols=columns,
-            dtype=types,
-            keep_default_na=False,
-            na_values={column: [""] for column in columns if types[column] is float},
-            float_precision="round_trip",
-        )
+        # As text first, because not every pandas reads floats back to the last bit.
+        table = pd.read_csv(path, usecols=columns, dtype=object, na_filter=False)
+        for column, cells in table.items():
+            if column in _NAMES:
+                table[column] = cells.map(csv_tables.unescaped).astype(str)
+            else:
+                numbers = np.where(cells == "", "nan", cells).astype(float)
+                table[column] = numbers.astype(int) if column == "iteration" else numbers
     except (OSError, ValueError) as error:
         raise InputError(f"{path} is not as secinvest wrote it ({error})") from None
-    for column in columns:
-        if types[column] is str and len(table):
-            table[column] = table[column].map(csv_tables.unescaped)
     return table

@@ -1,0 +1,25 @@
+# Each target sets up what it needs in .venv, and leaves the system's Python alone.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: reproduce test
+
+reproduce: .venv/has-core
+	$(BIN)/python paper_repro.py
+
+test: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/has-core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
+	touch $@
+
+.venv/has-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev,mpi]' mpich
+	touch $@ .venv/has-core
