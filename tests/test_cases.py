@@ -19,8 +19,8 @@ FEASIBLE = sorted(path.name for path in CASES.iterdir() if path.name != "infeasi
 
 
 def applies(method, name, row):
-    if method == "admm-on-cvxpy":  # slow, and Algorithm 1 takes the same nodes through every row
-        return row == expected(name)[-1]
+    if method.endswith("on-cvxpy"):  # slow, so the two variants take one end of each case each
+        return row == expected(name)[0 if method.startswith("admm") else -1]
     network = case(name)
     complete = len(network.links) == len(network.targets) * len(network.sources)
     return method != "waterfill" or (complete and not row.get("tau"))

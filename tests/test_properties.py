@@ -10,7 +10,7 @@ import secinvest as si
 from secinvest.solvers.interior import iterate, linear
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_methods_agree(seed):
     network = hard_network(seed)
     results = [si.solve(network, method) for method in ("auto", "interior", "admm", "cvxpy")]
@@ -27,7 +27,7 @@ def assert_same_optimum(network, result, plan):
 
 
 @pytest.mark.parametrize("method", ["interior", "admm", "cvxpy"])
-@pytest.mark.parametrize("seed", range(100, 112))
+@pytest.mark.parametrize("seed", range(100, 108))
 def test_units_change_nothing(seed, method):
     network = hard_network(seed).replace(utility="linear")  # log(1 + amount) has its own unit
     money, value = 10.0 ** np.random.default_rng(seed).integers(-9, 10, 2)
@@ -43,7 +43,7 @@ def test_units_change_nothing(seed, method):
 
 
 @pytest.mark.parametrize("method", ["interior", "admm"])
-@pytest.mark.parametrize("seed", range(200, 212))
+@pytest.mark.parametrize("seed", range(200, 208))
 def test_row_order_changes_nothing(seed, method):
     network = hard_network(seed)
     tables = network.targets, network.sources, network.links

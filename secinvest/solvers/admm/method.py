@@ -16,7 +16,7 @@ from secinvest.solvers.options import Options
 from secinvest.solvers.problem import Problem
 
 _ROUNDS = 5_000
-_SMALL = 200  # links up to which a certificate costs too little to skip
+_SMALL_LINKS, _SMALL_ROUNDS = 200, 200  # within both, a certificate costs too little to skip
 _SAVE_EVERY = 1.0  # seconds, or longer where saving would take over a twentieth of the time
 
 
@@ -40,7 +40,8 @@ class _Loop:
         state, nodes = self._starting_state(), _nodes(problem, options)
         kind = Paper if options.variant == "paper" else Accelerated
         self._variant = kind(problem, nodes, state, tuning=options.eta is None)
-        self._every_round = not nodes.cheap or problem.exchange.sum(problem.links)[0] <= _SMALL
+        small = problem.exchange.sum(problem.links)[0] <= _SMALL_LINKS
+        self._certify_all_until = np.inf if not nodes.cheap else _SMALL_ROUNDS * small
         self._save_at = self._search_at = 0.0
         self.save()
 
@@ -55,7 +56,7 @@ class _Loop:
             # Once one plan is certified, the next certificate waits for the residuals.
             worthwhile = rounds >= certify_at and (settled or patience == np.inf)
             candidate = None
-            if self._every_round or worthwhile or rounds == last:
+            if rounds <= self._certify_all_until or worthwhile or rounds == last:
                 candidate = self.certify()
                 certify_at = rounds + (10 if candidate.rank[1] > 30 * tol else 5)
             ledger.record(rounds, candidate, residuals)
