@@ -147,9 +147,8 @@ def _read_party(reader: Reader) -> Columns:
 
 def _read_choice(reader: Reader, column: str, names: Sequence[str], base: type) -> Cells:
     """A column of built-in names and custom curves. The first name is the default."""
-    choices = np.full(len(reader), names[0], object)
     if column not in reader.cells:
-        return choices
+        return np.array(names[:1], object).repeat(len(reader))
     cells = reader.cells[column]
     codes, distinct = distinct_names(cells)
     choices = np.array([as_keyword(name) or names[0] for name in distinct], object)[codes]

@@ -41,6 +41,8 @@ def certify(
         curvature_gap = 0.0
         if tangent_at is not None:
             curvature_gap = np.abs(utilities.value(point) + slope * (plan - point) - utility).sum()
+        gain, gain_size = utility.sum(), np.abs(utility).sum()
+        del utility  # a million links make such arrays the peak of memory
 
         # At a negative price a target without a maximum would take everything on offer.
         prices = np.maximum(prices, sources.max(np.where(problem.uncapped, slope, -np.inf)))
@@ -51,6 +53,7 @@ def certify(
         received = problem.targets.sum(amount)
         link_price, price = target_prices(problem, prices, slope)
         link_gap = dot(np.where(amount > 0, link_price - problem.targets.spread(price), 0), amount)
+        del link_price
         perceived = losses.perceived(received)
         target_gap = np.abs(_regret(problem, received, perceived, price))
 
@@ -58,8 +61,8 @@ def certify(
         totals = problem.exchange.sum(
             perceived.sum(),
             losses.true(received).sum(),
-            utility.sum(),
-            np.abs(utility).sum(),
+            gain,
+            gain_size,
             curvature_gap + source_gap.sum() + link_gap + target_gap.sum(),
             broken[0] + np.count_nonzero(~(plan >= 0)),
             broken[1],

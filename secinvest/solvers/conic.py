@@ -7,6 +7,8 @@ from typing import Any
 
 import cvxpy as cp
 
+_ECOS_SIGINT, _SCS_SIGINT = -4, -5
+
 
 def attempt(
     program: cp.Problem, solver: str, accuracy: float, max_iter: int | None = None, **more: Any
@@ -27,14 +29,23 @@ def attempt(
             "max_iters": max_iter or 20_000,
         },
     }
-    chatter = io.StringIO()
     try:
         # The certificate judges accuracy, so the solvers' own remarks on it are dropped.
-        with warnings.catch_warnings(), contextlib.redirect_stdout(chatter):
-            warnings.simplefilter("ignore")
-            program.solve(solver.upper(), warm_start=False, **settings[solver], **more)
+        with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
+            options = settings[solver]
+            data, chain, inverse = program.get_problem_data(
+                solver.upper(), solver_opts=options, **more
+            )
+            raw = chain.solve_via_data(program, data, solver_opts=dict(options))
+            if _interrupted(raw):
+                raise KeyboardInterrupt
+            program.unpack_results(raw, chain, inverse)
     except (cp.SolverError, ValueError):
-        if "interrupt" in chatter.getvalue().lower():  # SCS and ECOS swallow Ctrl-C
-            raise KeyboardInterrupt from None
         return False
     return all(variable.value is not None for variable in program.variables())
+
+
+def _interrupted(raw: Any) -> bool:
+    """ECOS and SCS catch Ctrl-C themselves, and `Problem.solve` would report a mere failure."""
+    info = raw.get("info", {}) if isinstance(raw, dict) else {}
+    return info.get("exitFlag") == _ECOS_SIGINT or info.get("status_val") == _SCS_SIGINT

@@ -22,9 +22,11 @@ _SAVE_EVERY = 1.0  # seconds, or longer where saving would take over a twentieth
 
 def run(problem: Problem, options: Options, ledger: Ledger) -> None:
     loop = _Loop(problem, options, ledger)
-    # Ranks must stop in the same round, so they vote on Ctrl-C. One process stops at once.
+    # Ranks must stop in the same round, and Numba garbles an exception, so Ctrl-C waits for the
+    # round's end. Only a lone process on CVXPY nodes, whose rounds can be long, stops at once.
+    patient = problem.exchange.size > 1 or loop.cheap
     with ExitStack() as stack:
-        pressed = stack.enter_context(ctrl_c_noted()) if problem.exchange.size > 1 else []
+        pressed = stack.enter_context(ctrl_c_noted()) if patient else []
         try:
             loop.converge(pressed)
         except KeyboardInterrupt:
@@ -40,6 +42,7 @@ class _Loop:
         state, nodes = self._starting_state(), _nodes(problem, options)
         kind = Paper if options.variant == "paper" else Accelerated
         self._variant = kind(problem, nodes, state, tuning=options.eta is None)
+        self.cheap = nodes.cheap
         small = problem.exchange.sum(problem.links)[0] <= _SMALL_LINKS
         self._certify_all_until = np.inf if not nodes.cheap else _SMALL_ROUNDS * small
         self._save_at = self._search_at = 0.0

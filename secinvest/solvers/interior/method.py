@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from secinvest._interrupt import ctrl_c_noted
 from secinvest.solvers.interior.iterate import Iterate
 from secinvest.solvers.ledger import Ledger
 from secinvest.solvers.options import Options
@@ -19,16 +20,15 @@ def run(problem: Problem, options: Options, ledger: Ledger) -> None:
     if not presolved.problem.links:
         ledger.record(1, ledger.offer(np.zeros(problem.links), np.zeros(len(problem.sources))))
         return
-    with np.errstate(all="ignore"):
-        point = Iterate(presolved.problem)
-        try:
-            _converge(point, presolved, options, ledger)
-        except KeyboardInterrupt:
-            ledger.offer(*presolved.expand(point.plan, point.prices))
-            raise
+    # Numba garbles an exception, so Ctrl-C waits for the end of an iteration.
+    with np.errstate(all="ignore"), ctrl_c_noted() as pressed:
+        _converge(presolved, options, ledger, pressed)
+    if pressed:
+        raise KeyboardInterrupt
 
 
-def _converge(point: Iterate, presolved: Presolved, options: Options, ledger: Ledger) -> None:
+def _converge(presolved: Presolved, options: Options, ledger: Ledger, pressed: list[int]) -> None:
+    point = Iterate(presolved.problem)
     goal, last, attempts = min(_GAP, options.tol / 2), options.max_iter or _ITERATIONS, 0
     for iteration in range(1, last + 1):
         try:
@@ -36,7 +36,7 @@ def _converge(point: Iterate, presolved: Presolved, options: Options, ledger: Le
         except (FloatingPointError, ZeroDivisionError, RuntimeError):  # the last is QDLDL's
             attempts = _ATTEMPTS
         candidate = None
-        if point.error <= goal or attempts or iteration == last:
+        if point.error <= goal or attempts or pressed or iteration == last:
             attempts += 1
             candidate = offer_polished(ledger, *presolved.expand(point.plan, point.prices))
         ledger.record(iteration, candidate, point.residuals)
@@ -44,6 +44,6 @@ def _converge(point: Iterate, presolved: Presolved, options: Options, ledger: Le
             ledger.progress(f"interior: iteration {iteration}, error {point.error:.1e}")
             continue
         proof = candidate.certificate
-        if (proof.optimal and proof.gap <= 2 * goal) or attempts > _ATTEMPTS:
+        if (proof.optimal and proof.gap <= 2 * goal) or attempts > _ATTEMPTS or pressed:
             return
     ledger.shortfall = "max_iter"
