@@ -147,3 +147,14 @@ def test_a_checkpoint_that_does_not_fit_is_refused_and_kept(tmp_path, change, re
     with pytest.raises(si.InputError, match=reason):
         si.solve(case("bounds"), checkpoint=tmp_path, **change)
     assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("nodes", ["compiled", "cvxpy"])
+@pytest.mark.parametrize("variant", ["paper", "accelerated"])
+def test_budgets_that_the_targets_cannot_absorb(nodes, variant):
+    network = case("paper")
+    result = si.solve(
+        network.replace(targets=network.targets.assign(max=1)), nodes=nodes, variant=variant
+    )
+    assert result.status == "optimal"
+    assert result.perceived_loss == pytest.approx(31 * np.exp(-(3**0.5)), rel=1e-6)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from hard_networks import hard_network
 from independent import evaluate, wrongly_optimal
+from support import complete_network, rational_totals
 
 import secinvest as si
 from secinvest.solvers.interior import iterate, linear
@@ -84,3 +85,10 @@ def test_random_network_is_as_documented():
     assert (network.links.groupby("target")["source"].nunique() == 4).all()
     assert np.log(network.targets["loss"]).mean() == pytest.approx(1.5, abs=0.1)
     assert network.targets["existing"].between(1.1, 3).all()
+
+
+@pytest.mark.parametrize("method", ["interior", "admm", "cvxpy", "waterfill"])
+def test_losses_near_the_end_of_the_floats(method):
+    result = si.solve(complete_network([12, 9, 5], [900, 200]), method)
+    assert result.status == "optimal"
+    assert result.received.tolist() == pytest.approx(rational_totals([12, 9, 5], 1100), abs=0.01)

@@ -144,6 +144,13 @@ class Network(Displayed):
         _check(self._utilities.curves, budget.max())
 
 
+def expect(given: object, kind: str) -> None:
+    """Refuse an argument of the wrong class, such as a path in place of a Network."""
+    if kind not in (base.__name__ for base in type(given).__mro__):
+        hint = "; secinvest.load opens a scenario" if kind == "Network" else ""
+        raise InputError(f"expected the type {kind}, not {type(given).__name__}{hint}")
+
+
 def _check(curves: Curves, largest: float) -> None:
     for shape in curves.shapes[len(BUILT_IN) :]:
         check_shape(shape, largest)

@@ -22,7 +22,10 @@ def random_network(
             raise InputError(f"{name} must be a whole number of at least 1, not {count!r}")
     degree = min(degree, sources)
     limits.check_links(targets * degree, "the random network")
-    random = np.random.default_rng(seed)
+    try:
+        random = np.random.default_rng(seed)
+    except (ValueError, TypeError):
+        raise InputError(f"seed must be a whole number of at least 0, not {seed!r}") from None
     source = _distinct_draws(random, targets, sources, degree).ravel()
     share = np.bincount(source, minlength=sources) / degree
     return Network(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from secinvest._text import figure, printable
+from secinvest.model.network import expect
 from secinvest.plot import style
 from secinvest.plot.style import Axes
 from secinvest.solvers.result import Result
@@ -15,6 +16,7 @@ _TARGETS, _SOURCES, _FLOW_NODES = 20, 7, 12
 
 def allocation(result: Result, *, ax: Axes | None = None) -> Axes:
     """What the leading targets receive, split by source."""
+    expect(result, "Result")
     leading = result.received.nlargest(_TARGETS)
     ax = style.canvas(ax, (7.5, 1.6 + 0.24 * max(len(leading), 5)))
     plan = result.plan[result.plan["target"].isin(leading.index)]
@@ -40,6 +42,7 @@ def allocation(result: Result, *, ax: Axes | None = None) -> Axes:
 
 def audit(report: Any, *, ax: Axes | None = None) -> Axes:
     """An audited allocation beside the rational one, for the targets where they differ most."""
+    expect(report, "Audit")
     table = report.by_target
     shown = table.loc[(table["received"] - table["rational"]).abs().nlargest(_TARGETS).index]
     ax, rows = style.canvas(ax, (7.5, 1.6 + 0.3 * max(len(shown), 5))), np.arange(len(shown))
@@ -59,6 +62,7 @@ def audit(report: Any, *, ax: Axes | None = None) -> Axes:
 
 def flows(result: Result, *, ax: Axes | None = None) -> Axes:
     """Bands from sources to targets, as wide as the amounts. Lesser nodes are pooled."""
+    expect(result, "Result")
     ax = style.canvas(ax, (7.5, 4.8))
     spent = result.by_source.set_index("name")["spent"]
     source, source_names = _pooled(spent, result.plan["source"], "sources")

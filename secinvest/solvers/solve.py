@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from secinvest.errors import InputError, SecinvestWarning, SolverError
-from secinvest.model.network import Network
+from secinvest.model.network import Network, expect
 from secinvest.solvers import waterfill
 from secinvest.solvers.feasibility import check_feasible
 from secinvest.solvers.ledger import Ledger, Progress
@@ -68,10 +68,7 @@ def solve(
 
 def overridden(network: Network, **columns: float | None) -> Network:
     """`network` with each given value in every row."""
-    if not isinstance(network, Network):
-        raise InputError(
-            f"expected a Network, not a {type(network).__name__}; secinvest.load opens a scenario"
-        )
+    expect(network, "Network")
     given = {column: value for column, value in columns.items() if value is not None}
     for column, value in given.items():
         check_override(column, value)
@@ -82,7 +79,9 @@ def check_override(column: str, value: float) -> None:
     allowed = "in (0, 1]" if column == "gamma" else "that is finite and 0 or more"
     number = isinstance(value, int | float | np.number)
     if not (number and (0 < value <= 1 if column == "gamma" else 0 <= value < np.inf)):
-        raise InputError(f"{column} must be a number {allowed}, not {value}")
+        raise InputError(
+            f"{column} must be a number {allowed}, not {value if number else repr(value)}"
+        )
 
 
 def warn_unless_certified(result: Result, tol: float) -> None:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from secinvest.errors import InputError
 from secinvest.model.arrays import Floats, Ints
-from secinvest.model.network import Network
+from secinvest.model.network import Network, expect
 from secinvest.solvers.ledger import Ledger
 from secinvest.solvers.options import Options
 from secinvest.solvers.pool import pooled_totals
@@ -71,6 +71,7 @@ def thresholds(network: Network) -> pd.DataFrame:
 
 def pooled_problem(network: Network) -> Problem:
     """The problem of a network whose budgets act as one."""
+    expect(network, "Network")
     problem = Problem.of(network)
     if reason := obstacle(problem):
         raise InputError(f"this network has no thresholds: {reason}")

@@ -55,7 +55,9 @@ class _Loop:
         certify_at, patience = first + 1, np.inf
         for rounds in range(first + 1, last + 1):
             residuals = self._variant.round()
-            settled = max(residuals) <= np.sqrt(tol) / 10 or rounds >= patience
+            # Where no budget binds the multipliers are 0, and their relative residual is infinite.
+            finite = residuals[:1] if residuals[1] == np.inf else residuals
+            settled = max(finite) <= np.sqrt(tol) / 10 or rounds >= patience
             # Once one plan is certified, the next certificate waits for the residuals.
             worthwhile = rounds >= certify_at and (settled or patience == np.inf)
             candidate = None

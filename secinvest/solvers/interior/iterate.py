@@ -88,7 +88,6 @@ class Iterate:
         self._room = np.maximum(np.abs(bounds.room(self._totals)), 0.1 * bounds.limit)
         self._duals = product / self._room + price[bounds.node] * (bounds.sign > 0)
         self._pinned_prices = price[bounds.pinned]
-        self._perceived, self.error = 0.0, 0.0
 
     def _measure(self) -> None:
         """The residuals of the optimality conditions, and what they add to the gap."""
@@ -107,11 +106,10 @@ class Iterate:
         self._misfit = bounds.room(self._totals) - self._room
         self._pinned_misfit = bounds.pinned_at - self._totals[bounds.pinned]
 
-        if self.error < 1e-3:
-            self._perceived = losses.perceived(received).sum()
         # Where most of the loss cannot be reduced, a small gap would still leave totals loose.
-        movable = dot(self._marginal, received) + 1e-3 * self._perceived
-        self._scale = max(min(self._perceived, movable) + utility, TINY)
+        perceived = losses.perceived(received).sum()
+        movable = dot(self._marginal, received) + 1e-3 * perceived
+        self._scale = max(min(perceived, movable) + utility, TINY)
         misfits = np.r_[self._misfit / bounds.limit, self._pinned_misfit / bounds.pinned_at]
         self.residuals = float(np.abs(misfits).max()), self._unmet / self._scale
         self.error = max((self._products + self._unmet) / self._scale, self.residuals[0])

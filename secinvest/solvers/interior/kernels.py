@@ -9,6 +9,8 @@ import numpy as np
 from secinvest.model.arrays import Floats, Ints
 from secinvest.solvers.jit import Kernel
 
+_DRAG = 1e-10  # bounds a link's ease, beside which rounding would drown its nodes' own compliance
+
 
 @Kernel
 def measure(
@@ -30,6 +32,7 @@ def measure(
         for link in range(start[x], start[x + 1]):
             y, carried = source[link], amount[link]
             stiffness = excess[link] + carried * bend[link] if len(bend) else excess[link]
+            stiffness += _DRAG * (abs(worth[x]) + abs(worth[y]))
             gain[link] = net = worth[x] + worth[y] + slope[link]
             ease[link] = yielding = carried / stiffness
             eases += yielding

@@ -31,12 +31,14 @@ def _converge(presolved: Presolved, options: Options, ledger: Ledger, pressed: l
     point = Iterate(presolved.problem)
     goal, last, attempts = min(_GAP, options.tol / 2), options.max_iter or _ITERATIONS, 0
     for iteration in range(1, last + 1):
+        before = point.error
         try:
             point.advance()
         except (FloatingPointError, ZeroDivisionError, RuntimeError):  # the last is QDLDL's
             attempts = _ATTEMPTS
         candidate = None
-        if point.error <= goal or attempts or pressed or iteration == last:
+        stalled = before < min(point.error, options.tol / 10)
+        if point.error <= goal or stalled or attempts or pressed or iteration == last:
             attempts += 1
             candidate = offer_polished(ledger, *presolved.expand(point.plan, point.prices))
         ledger.record(iteration, candidate, point.residuals)
