@@ -5,6 +5,7 @@ import pytest
 from support import case, expected
 
 import secinvest as si
+from secinvest.paper import runs
 from secinvest.paper.claims import Claim
 
 
@@ -12,7 +13,8 @@ def test_the_case_study_is_the_reference_case():
     assert si.paper.case_study() == case("paper")
 
 
-def test_reproduce(cli):
+def test_reproduce(cli, monkeypatch):
+    monkeypatch.setattr(runs, "TAUS", (0.0, 0.25, 0.5, 1.0))  # each takes seconds
     run = cli("reproduce", "--out", "out")
     assert run.status == 0
     for panel in ("gamma_allocation", "gamma_loss", "admm_convergence", "tau_loss"):
