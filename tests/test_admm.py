@@ -5,6 +5,7 @@ from scipy.optimize import brentq
 from support import case, complete_network, expected
 
 import secinvest as si
+from secinvest.solvers.admm import compiled_nodes
 from secinvest.solvers.admm.variants import Variant
 from secinvest.solvers.jit import Kernel
 
@@ -158,3 +159,13 @@ def test_budgets_that_the_targets_cannot_absorb(nodes, variant):
     )
     assert result.status == "optimal"
     assert result.perceived_loss == pytest.approx(31 * np.exp(-(3**0.5)), rel=1e-6)
+
+
+def test_threads_change_nothing(monkeypatch):
+    network = si.random_network(100, 10)
+    alone = si.solve(network, "admm", max_iter=10)
+    monkeypatch.setattr(compiled_nodes, "_LINKS_A_THREAD", 100)
+    Kernel.always_compile()
+    np.testing.assert_allclose(
+        si.solve(network, "admm", max_iter=10).plan["amount"], alone.plan["amount"], atol=1e-9
+    )

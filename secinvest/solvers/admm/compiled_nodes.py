@@ -1,5 +1,8 @@
 """Node solvers for the built-in models, as threaded kernels."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numba
 import numpy as np
 
@@ -7,7 +10,7 @@ from secinvest.model.arrays import Floats, Ints
 from secinvest.solvers.admm import node_kernels as kernels
 from secinvest.solvers.problem import Problem, Side
 
-_LINKS_A_THREAD = 1_000  # below this, waking a thread costs more than it saves
+_LINKS_A_THREAD = 2_500  # below this, waking a thread costs more than it saves
 
 
 class CompiledNodes:
@@ -36,20 +39,30 @@ class CompiledNodes:
         self._target_chunks, self._source_chunks = _chunks(targets), _chunks(sources)
 
     def target_step(self, anchor: Floats, give: Floats) -> Floats:
-        side, amount = self._targets, np.empty(len(anchor))
-        kernels.target_steps(
-            anchor, give, side.order, side.start, self._target_chunks,
-            self._table, self._memory, amount,
-        )  # fmt: skip
+        side, chunks, amount = self._targets, self._target_chunks, np.empty(len(anchor))
+        with _threads(len(chunks) - 1):
+            kernels.target_steps(
+                anchor, give, side.order, side.start, chunks, self._table, self._memory, amount
+            )
         return amount
 
     def source_step(self, anchor: Floats, give: Floats) -> tuple[Floats, Floats]:
-        side, amount = self._sources, np.empty(len(anchor))
-        kernels.source_steps(
-            anchor, give, self._weight, side.start, self._source_chunks,
-            self._curved, side.lower, side.upper, self._prices, amount,
-        )  # fmt: skip
+        side, chunks, amount = self._sources, self._source_chunks, np.empty(len(anchor))
+        sources = self._curved, side.lower, side.upper, self._prices
+        with _threads(len(chunks) - 1):
+            kernels.source_steps(anchor, give, self._weight, side.start, chunks, *sources, amount)
         return amount, self._prices.copy()
+
+
+@contextmanager
+def _threads(count: int) -> Iterator[None]:
+    """Numba would wake every thread even for one chunk, which is very slow on a busy machine."""
+    before = numba.get_num_threads()
+    numba.set_num_threads(count)
+    try:
+        yield
+    finally:
+        numba.set_num_threads(before)
 
 
 def _chunks(side: Side) -> Ints:
