@@ -25,7 +25,7 @@ class MpiExchange(Exchange):
             from mpi4py import MPI
         except (ImportError, RuntimeError, OSError):
             raise InputError(
-                "negotiate needs mpi4py and an MPI library: pip install 'secinvest[mpi]', "
+                "negotiate needs the extra secinvest[mpi] and an MPI library: pip install mpi4py, "
                 "and pip install mpich if this machine has no mpiexec"
             ) from None
         self._mpi, self._world = MPI, MPI.COMM_WORLD
