@@ -1,5 +1,7 @@
 """Seeded networks over the whole model."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -92,3 +94,12 @@ def test_losses_near_the_end_of_the_floats(method):
     result = si.solve(complete_network([12, 9, 5], [900, 200]), method)
     assert result.status == "optimal"
     assert result.received.tolist() == pytest.approx(rational_totals([12, 9, 5], 1100), abs=0.01)
+
+
+def test_the_independent_check_refutes_wrong_results():
+    network = complete_network([12, 9, 5], [6])
+    best, biased = si.solve(network), si.solve(network, gamma=0.5)
+    overspent = replace(best, plan=best.plan.assign(amount=best.plan["amount"] * 1.001))
+    assert "bound" in wrongly_optimal(network, overspent, [])
+    assert "misreported" in wrongly_optimal(network, biased, [])
+    assert "better" in wrongly_optimal(network, replace(biased, objective=biased.true_loss), [best])
