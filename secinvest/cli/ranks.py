@@ -10,7 +10,6 @@ import typer
 
 from secinvest._display import as_text
 from secinvest.cli import flags, terminal
-from secinvest.cli.solving import draw_result
 from secinvest.cli.terminal import NOT_CERTIFIED, OPTIMAL, tell
 from secinvest.errors import InfeasibleError
 from secinvest.io.folders import check_output
@@ -65,9 +64,7 @@ def negotiate(
         with exchange.together():
             options = Options("admm", nodes, variant, solver, tol, eta, max_iter, None, checkpoint)
         result, summary = rank.negotiate(folder, out, options, exchange, _lines(first))
-        result = rank.save_parts(
-            result, summary, out, gather, exchange, lambda r, stage: draw_result(r, stage, gather)
-        )
+        result = rank.save_parts(result, summary, out, gather, exchange)
     except FailedElsewhere:
         return terminal.BAD_INPUT
     except InfeasibleError:  # proved by sums, so on every rank at once

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from secinvest import _progress, plot
+from secinvest import _progress
 from secinvest._interrupt import ctrl_c_noted
 from secinvest.cli import flags
 from secinvest.cli.terminal import NOT_CERTIFIED, OPTIMAL, tell
@@ -15,9 +15,8 @@ from secinvest.io.folders import check_output, replacing
 from secinvest.io.results import RESULT_FILES, as_json, check_not_scenario_parts, write_result
 from secinvest.io.scenarios import load, scenario_files
 from secinvest.paper.reproduce import reproduce as reproduce_paper
-from secinvest.plot import style
+from secinvest.plot.files import draw_result
 from secinvest.solvers.options import Options
-from secinvest.solvers.result import Result
 from secinvest.solvers.solve import overridden, solve_quietly, warn_unless_certified
 
 
@@ -83,10 +82,3 @@ def solve(
         tell(f"Wrote the result to {out}")
     print(as_json(result._summary()) if json else result)
     return OPTIMAL if result.status == "optimal" else NOT_CERTIFIED
-
-
-def draw_result(result: Result, folder: Path, whole: bool = True) -> None:
-    if whole:
-        style.save(plot.allocation(result).figure, folder / "allocation.png")
-    if result.method == "admm":
-        style.save(plot.convergence(result).figure, folder / "convergence.png")

@@ -1,7 +1,6 @@
 """One rank's run, from its part folder to its rows of the result."""
 
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,6 +20,7 @@ from secinvest.io.results import (
     check_not_scenario_parts,
     write_json,
 )
+from secinvest.plot.files import draw_result
 from secinvest.solvers.feasibility import check_feasible
 from secinvest.solvers.ledger import Ledger, Progress
 from secinvest.solvers.options import Options
@@ -56,12 +56,7 @@ def negotiate(
 
 
 def save_parts(
-    result: Result,
-    summary: dict[str, Any],
-    out: Path,
-    gather: bool,
-    exchange: MpiExchange,
-    draw: Callable[[Result, Path], None],
+    result: Result, summary: dict[str, Any], out: Path, gather: bool, exchange: MpiExchange
 ) -> Result:
     """An earlier run goes first and the summary comes last. Returns the rows that rank 0 knows."""
     first, own = exchange.rank == 0, f"part-{exchange.rank}"
@@ -86,6 +81,6 @@ def save_parts(
                 with replacing(out, owned) as stage:
                     for name in ("history", *ROW_TABLES) if gather else ("history",):
                         csv_tables.write(getattr(result, name), stage / f"{name}.csv")
-                    draw(result, stage)
+                    draw_result(result, stage, whole=gather)
                     write_json(summary, stage / "summary.json")
     return result

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from secinvest._interrupt import ctrl_c_noted
+from secinvest._saving import writing_to
 from secinvest.errors import InputError
 
 
@@ -16,7 +17,7 @@ def check_output(folder: Path, owned: Sequence[str] = (), inputs: Iterable[Path]
 
     `owned` are glob patterns of the entries that the command replaces.
     """
-    with _reporting(folder):
+    with writing_to(folder):
         existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not existing.is_dir():
             raise InputError(f"cannot write to {folder}: {existing} is a file, not a folder")
@@ -40,7 +41,7 @@ def replacing(folder: Path, owned: Sequence[str]) -> Iterator[Path]:
     first and arrives last, so that its presence proves the rest complete.
     """
     check_output(folder, owned)
-    with _reporting(folder):
+    with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".secinvest-", dir=folder) as name:
             stage = Path(name)
@@ -74,11 +75,3 @@ def remove(entry: Path) -> None:
 
 def _entries(folder: Path, owned: Sequence[str]) -> list[Path]:
     return list(dict.fromkeys(path for pattern in owned for path in sorted(folder.glob(pattern))))
-
-
-@contextmanager
-def _reporting(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror or error}") from None

@@ -13,7 +13,7 @@ from secinvest.paper.runs import Runs
 from secinvest.solvers.options import Options
 from secinvest.solvers.result import Result
 from secinvest.solvers.waterfill import thresholds
-from secinvest.studies.sweep import finished
+from secinvest.studies.solves import finished
 
 _CLOSE = 1e-3  # between totals, out of a budget of 14
 

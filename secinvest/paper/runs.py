@@ -9,7 +9,7 @@ import pandas as pd
 from secinvest.paper.network import case_study
 from secinvest.solvers.options import Options
 from secinvest.solvers.result import Result
-from secinvest.studies.sweep import finished
+from secinvest.studies.solves import finished
 
 GAMMAS = np.arange(1, 21) / 20
 TAUS = (0.0, 0.05, 0.1, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.7, 0.75, 0.8, 0.9, 1.0)

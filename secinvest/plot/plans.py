@@ -32,7 +32,7 @@ def allocation(result: Result, *, ax: Axes | None = None) -> Axes:
         bars.append(ax.barh(np.arange(len(leading)), width, left=left, linewidth=0.5, **look))
         left = left + width
     style.legend(ax, bars, labels, title="source", handlelength=2, **style.beside())
-    _label_rows(ax, leading.index, "received")
+    _label_rows(ax, leading.index)
     if len(leading) < len(result.received):
         share = leading.sum() / (result.received.sum() or 1)
         title = f"The leading {len(leading)} of {len(result.received):,} targets"
@@ -52,7 +52,7 @@ def audit(report: Any, *, ax: Axes | None = None) -> Axes:
     ]
     losses = report.true_loss, report.rational_loss
     style.legend(ax, bars, ["audited", "rational"], handlelength=2, **style.beside())
-    _label_rows(ax, shown["name"], "received")
+    _label_rows(ax, shown["name"])
     title = "True loss {}, against {} for the rational plan".format(*map(figure, losses))
     if len(shown) < len(table):
         title += f"\nThe {len(shown)} of {len(table):,} targets that differ most"
@@ -83,9 +83,9 @@ def flows(result: Result, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _label_rows(ax: Axes, names: Any, quantity: str) -> None:
+def _label_rows(ax: Axes, names: Any) -> None:
     style.name_ticks(ax.yaxis, range(len(names)), names)
-    ax.set(xlabel=quantity, ylim=(len(names) - 0.4, -0.6))
+    ax.set(xlabel="received", ylim=(len(names) - 0.4, -0.6))
     ax.set_xlim(left=0)
     style.in_full(ax.xaxis)
 

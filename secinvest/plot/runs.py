@@ -108,13 +108,13 @@ def _axes(table: pd.DataFrame) -> list[str]:
 
 
 def _certified(table: pd.DataFrame, axes: list[str], value: str) -> pd.DataFrame:
-    _axes(table)
+    swept = _axes(table)
     for column in (*axes, value):
         if column not in table:
             raise InputError(
                 f"the table has no column {quoted(column)}; it has {listed(list(table), most=16)}"
             )
-    text = {axis: table[axis].map(str) for axis in _axes(table) if table[axis].dtype == object}
+    text = {axis: table[axis].map(str) for axis in swept if table[axis].dtype == object}
     return table.assign(
         **text, **{value: table[value].astype(float).where(table["status"] == "optimal")}
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from secinvest.model.arrays import Floats, Ints, Mask, summed
 from secinvest.model.cells import Cells
@@ -102,6 +103,16 @@ class Problem:
     @property
     def custom(self) -> bool:
         return self.losses.curves.custom or self.utilities.curves.custom
+
+    @property
+    def complete(self) -> bool:
+        return self.links == len(self.targets) * len(self.sources)
+
+    def link_between(self, source: Ints, target: Ints) -> Ints:
+        """The link of each pair of nodes; -1 if there is none, or if a node is -1."""
+        count = len(self.targets)
+        keys = np.where((source >= 0) & (target >= 0), source * count + target, -1)
+        return pd.Index(self.sources.node * count + self.targets.node).get_indexer(keys)
 
     def received(self, plan: Floats) -> Floats:
         return self.targets.sum(self.exchange.to_targets(plan))

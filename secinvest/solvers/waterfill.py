@@ -18,7 +18,7 @@ _FAR = 1e150
 def obstacle(problem: Problem) -> str | None:
     """Why water-filling does not apply, if it does not."""
     targets, sources = problem.targets, problem.sources
-    if problem.links < len(targets) * len(sources):
+    if not problem.complete:
         source = np.argmin(sources.degree)
         target = np.setdiff1d(np.arange(len(targets)), targets.node[sources.node == source])[0]
         return (

@@ -15,15 +15,14 @@ from secinvest._text import counted, figure
 from secinvest.errors import SecinvestWarning
 from secinvest.io.tables import open_single_table
 from secinvest.model.allocation import BY_LINK, BY_TARGET, read_allocation
-from secinvest.model.network import Network
+from secinvest.model.network import Network, expect
 from secinvest.model.table import Table
 from secinvest.solvers.problem import Problem
 from secinvest.solvers.result import Result
-from secinvest.solvers.solve import overridden
 from secinvest.studies.breaches import on_links
 from secinvest.studies.gamma_fit import fit_gamma
 from secinvest.studies.moves import best_moves
-from secinvest.studies.sweep import rational_plan
+from secinvest.studies.solves import rational_plan
 
 _SHOWN = 10
 
@@ -77,7 +76,9 @@ def audit(network: Network, plan: Any) -> Audit:
     plan: a file or table with the columns source, target and amount, or name and received; a
         Series or dict of totals by name; or a Result.
     """
-    allocation = read_allocation(_table_of(plan), overridden(network))
+    table = _table_of(plan)
+    expect(network, "Network")
+    allocation = read_allocation(table, network)
     best = rational_plan(network)
     if best.status != "optimal":
         message = f"the rational plan is not certified: its gap is {best.gap:.1e}"

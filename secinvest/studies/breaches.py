@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from secinvest._text import figure, printable
 from secinvest.model.allocation import Allocation
@@ -26,8 +25,7 @@ def on_links(problem: Problem, allocation: Allocation) -> tuple[Floats, list[str
         return plan, breaches + [_in_words(conflict) for conflict in undelivered + unspent]
 
     breaches += _beyond(sources, allocation.spent, "source {} spends", "budget")
-    links = pd.Index(sources.node * len(targets) + targets.node)
-    link = links.get_indexer(allocation.source * len(targets) + allocation.target)
+    link = problem.link_between(allocation.source, allocation.target)
     breaches += [
         f"source {printable(sources.names[allocation.source[row]])} pays "
         f"{figure(allocation.amount[row])} to {printable(targets.names[allocation.target[row]])}, "

@@ -10,12 +10,13 @@ import pandas as pd
 
 from secinvest import _progress
 from secinvest.errors import InputError, SecinvestWarning, SolverError
-from secinvest.model.network import Network
+from secinvest.model.network import Network, expect
 from secinvest.solvers.jit import Kernel
 from secinvest.solvers.options import Options, choice
 from secinvest.solvers.problem import Problem
 from secinvest.solvers.result import Result
-from secinvest.solvers.solve import obstacle, overridden, solve_quietly
+from secinvest.solvers.solve import obstacle, solve_quietly
+from secinvest.studies.solves import finished
 
 _CONTESTANTS: dict[str, dict[str, Any]] = {
     "interior": {"method": "interior"},
@@ -49,7 +50,8 @@ def compare(
 
     `secinvest.plot.convergence` draws the table. Ctrl-C returns the finished rows.
     """
-    problem = Problem.of(overridden(network))
+    expect(network, "Network")
+    problem = Problem.of(network)
     chosen = _suitable(problem) if methods is None else _named(methods)
     contestants = {}
     for name in chosen:
@@ -96,8 +98,7 @@ def _timed(network: Network, problem: Problem, options: Options, report: Any) ->
             import cvxpy  # noqa: F401 (so that loading it is not timed)
         elif options.method != "waterfill":
             Kernel.always_compile()
-            if solve_quietly(network, replace(options, max_iter=4)).status == "interrupted":
-                raise KeyboardInterrupt
+            finished(network, replace(options, max_iter=4))
         return solve_quietly(network, options, report)
     except SolverError as error:
         warnings.warn(str(error), SecinvestWarning, 3)

@@ -10,7 +10,7 @@ from secinvest.errors import InfeasibleError, InputError
 from secinvest.model.arrays import Floats
 from secinvest.model.network import Network
 from secinvest.solvers.options import Options
-from secinvest.studies.sweep import finished
+from secinvest.studies.solves import finished
 
 _GRID = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 _ALIKE = 1e-3  # plans that place no more than this share of the money differently

@@ -21,7 +21,7 @@ def best_moves(
     `problem` has gamma 1. On a large network only the targets farthest from their `rational`
     totals are tried.
     """
-    if not by_link and problem.links == len(problem.targets) * len(problem.sources):
+    if not by_link and problem.complete:
         problem, plan = _pooled(problem), received
     targets, sources, losses = problem.targets, problem.sources, problem.losses
     plan, received, rows = plan.copy(), received.copy(), []

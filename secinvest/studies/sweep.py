@@ -14,10 +14,11 @@ import pandas as pd
 from secinvest import _progress
 from secinvest._text import counted, listed, quoted
 from secinvest.errors import InfeasibleError, InputError, SecinvestError, SecinvestWarning
-from secinvest.model.network import Network
+from secinvest.model.network import Network, expect
 from secinvest.solvers.options import Options
 from secinvest.solvers.result import Result
-from secinvest.solvers.solve import check_override, overridden, solve_quietly
+from secinvest.solvers.solve import check_override, overridden
+from secinvest.studies.solves import finished, rational_plan
 from secinvest.studies.workers import outcomes
 
 RECEIVED = "received_"
@@ -55,7 +56,8 @@ def sweep(
 
     A point that fails is a row with its `status` and `error`. Ctrl-C returns the finished rows.
     """
-    network, grid = overridden(network), _grid(axes, change)
+    expect(network, "Network")
+    grid = _grid(axes, change)
     if jobs is not None and not (isinstance(jobs, int) and jobs > 0):
         raise InputError(f"jobs must be a whole number of at least 1, not {jobs!r}")
     wide = len(network._targets["name"]) <= _WIDE if totals is None else totals
@@ -86,19 +88,6 @@ def sweep(
     for number, row in rows.items():
         row["rational_loss"] = rows.get(leader_of[number], {}).get("rational_loss", np.nan)
     return _table([rows[number] for number in sorted(rows)], list(grid), len(rows) < len(tasks))
-
-
-def rational_plan(network: Network, tol: float = 1e-6) -> Result:
-    """The plan of least true loss: gamma 1 and tau 0."""
-    return finished(network.replace(gamma=1.0, tau=0.0), Options(tol=tol))
-
-
-def finished(network: Network, options: Options) -> Result:
-    """A solve within a study, where Ctrl-C is meant for the study."""
-    result = solve_quietly(network, options)
-    if result.status == "interrupted":
-        raise KeyboardInterrupt
-    return result
 
 
 @dataclass(frozen=True)
@@ -178,7 +167,7 @@ def _table(rows: list[Point], axes: list[str], interrupted: bool) -> pd.DataFram
     table = table.reindex(columns=list(dict.fromkeys([*axes, *_FIGURES, *table.columns])))
     table["excess_true_loss"] = table["true_loss"] - table["rational_loss"]
     table["funded"] = table["funded"].astype("Int64")
-    table.attrs = {"axes": axes, "interrupted": interrupted}
+    table.attrs["interrupted"] = interrupted
     if failed := int((table["status"] != "optimal").sum()):
         message = f"{counted(failed, 'point')} not certified: see the columns status and error"
         warnings.warn(message, SecinvestWarning, 3)

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from secinvest._saving import writing_to
 from secinvest.errors import InputError
 from secinvest.model.arrays import Floats
 from secinvest.model.curves import BUILT_IN
@@ -51,17 +52,14 @@ class Checkpoint:
     def save(self, state: State, history: History) -> None:
         path = self._path(state.rounds)
         unfinished = path.with_suffix(".unfinished")
-        with self._exchange.together():
-            try:
-                self._folder.mkdir(parents=True, exist_ok=True)
-                with unfinished.open("wb") as file:
-                    identity = json.dumps(self._identity)
-                    np.savez(file, identity=identity, history=np.array(history), **vars(state))
-                    file.flush()
-                    os.fsync(file.fileno())
-                unfinished.replace(path)
-            except OSError as error:
-                raise InputError(f"cannot write to {self._folder}: {error.strerror}") from None
+        with self._exchange.together(), writing_to(self._folder):
+            self._folder.mkdir(parents=True, exist_ok=True)
+            with unfinished.open("wb") as file:
+                identity = json.dumps(self._identity)
+                np.savez(file, identity=identity, history=np.array(history), **vars(state))
+                file.flush()
+                os.fsync(file.fileno())
+            unfinished.replace(path)
         with self._exchange.together():
             self._keep_only(state.rounds)
 
@@ -74,11 +72,9 @@ class Checkpoint:
 
     def _keep_only(self, rounds: int) -> None:
         unfinished = self._folder.glob(f"rank-{self._exchange.rank}-round-*.unfinished")
-        try:
+        with writing_to(self._folder):
             for path in {*self._files().values(), *unfinished} - {self._path(rounds)}:
                 path.unlink()
-        except OSError as error:
-            raise InputError(f"cannot write to {self._folder}: {error.strerror}") from None
 
     def _read(self, path: Path) -> tuple[State, History]:
         try:

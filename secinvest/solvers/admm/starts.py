@@ -53,8 +53,7 @@ def _warm(problem: Problem, start: Result, cold: Floats) -> tuple[Floats, Floats
     targets, sources = problem.targets, problem.sources
     source = pd.Index(sources.names).get_indexer(start.plan["source"])
     target = pd.Index(targets.names).get_indexer(start.plan["target"])
-    keys = np.where((source >= 0) & (target >= 0), source * len(targets) + target, -1)
-    link = pd.Index(sources.node * len(targets) + targets.node).get_indexer(keys)
+    link = problem.link_between(source, target)
     if not (link >= 0).any():
         message = "start has no link in common with this network, so ADMM starts afresh"
         warnings.warn(message, SecinvestWarning, 2)
