@@ -1,0 +1,164 @@
+"""What a user can see of secinvest. Run with a release on the path, it prints that release's record.
+
+git archive COMMIT | tar -x -C OLD && PYTHONPATH=OLD python usage.py > COMMIT.json
+"""
+
+import contextlib
+import inspect
+import io
+import json
+import tempfile
+from pathlib import Path
+
+import cvxpy as cp
+import numpy as np
+import typer
+
+import secinvest as si
+import secinvest.cli
+
+
+def parameters(function):
+    """Each parameter's position (None if it is keyword-only), kind and default."""
+    return {
+        name: [place if p.kind is p.POSITIONAL_OR_KEYWORD else None, p.kind.name, repr(p.default)]
+        for place, (name, p) in enumerate(inspect.signature(function).parameters.items())
+        if not name.startswith("_")
+    }
+
+
+def described(thing):
+    if not inspect.isclass(thing):
+        return {"parameters": parameters(thing)} if callable(thing) else {}
+    members = {n: v for n, v in inspect.getmembers(thing) if not n.startswith("_")}
+    return {
+        "bases": {base.__name__: True for base in thing.__mro__ if is_public(base)},
+        "abstract": sorted(getattr(thing, "__abstractmethods__", ())),
+        "parameters": {} if issubclass(thing, BaseException) else parameters(thing),
+        "members": {
+            name: described(value) if inspect.isfunction(value) else {}
+            for name, value in members.items()
+            if not hasattr(BaseException, name)
+        },
+    }
+
+
+def is_public(base):
+    return base.__module__ == "builtins" or base.__name__ in si.__all__
+
+
+def names():
+    modules = {"": si, "plot.": si.plot, "paper.": si.paper}
+    return {
+        prefix + name: described(getattr(module, name))
+        for prefix, module in modules.items()
+        for name in module.__all__
+    }
+
+
+def commands():
+    def flags(command):
+        arguments = [p for p in command.params if p.param_type_name == "argument"]
+        found = {f"argument {i}": {} for i in range(len(arguments))}
+        for p in command.params:
+            if p not in arguments:
+                found |= {f: {"default": str(p.default)} for f in [*p.opts, *p.secondary_opts]}
+        return found
+
+    root = typer.main.get_command(secinvest.cli._app)
+    return {"": flags(root), **{name: flags(command) for name, command in root.commands.items()}}
+
+
+def run(*arguments):
+    out = io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.suppress(SystemExit):
+        secinvest.cli.main([str(argument) for argument in arguments])
+    return out.getvalue()
+
+
+class Root(si.AttackModel):
+    def value(self, t):
+        return np.sqrt(1 + t) - 1
+
+    def slope(self, t):
+        return 0.5 / np.sqrt(1 + t)
+
+    def expression(self, t):
+        return cp.sqrt(1 + t) - 1
+
+
+def program(folder):
+    """A study that uses the parts together. Returns its columns, fields and numbers."""
+    network = si.paper.case_study().replace(gamma=0.4, tau=0.25, loss={"T5": 2.5})
+    network.save(folder / "scenario.xlsx")
+    network = si.load(folder / "scenario.xlsx")
+    central = si.solve(network, "cvxpy", solver="clarabel")
+    central.save(folder / "saved")
+    warm = si.solve(network.replace(budget=[9, 5]), start=si.load_result(folder / "saved"))
+    report = si.audit(network, si.solve(network, tau=0, gamma=0.7).received)
+    sweep = si.sweep(network, lambda n, r: n.replace(existing=r), r=[1, 2], budget=[0.5, 1])
+    own_axes = si.sweep(network, lambda n, eta, share: n.replace(tau=eta * share), eta=2, share=0.1)
+    compare = si.compare(network, ["interior", "admm-paper"], eta=0.1)
+    thresholds = si.thresholds(network.replace(tau=0))
+    random = si.random_network(30, 4, 2, 7)
+
+    run("example", hospital := folder / "hospital")
+    run("split", hospital, "--parts", 2, "--out", folder / "split")
+    printed = {
+        name: json.loads(run(name, hospital, *flags, "--json", "--out", folder / name))
+        for name, flags in {
+            "solve": ["--method", "admm"],
+            "audit": [hospital / "last_year.csv"],
+            "sweep": ["--gamma", "0.5:1:2", "--tau", "0,1"],
+            "compare": ["--methods", "interior,admm"],
+        }.items()
+    }
+    tables = {
+        name: getattr(central, name) for name in ("plan", "by_target", "by_source", "history")
+    }
+    tables |= {name: getattr(network, name) for name in ("targets", "sources", "links")}
+    tables |= {"sweep": sweep, "compare": compare, "thresholds": thresholds}
+    tables |= {"moves": report.moves, "audit": report.by_target}
+    files = [path for name in (*printed, "split") for path in (folder / name).rglob("*.*")]
+    return {
+        "columns": {name: list(table) for name, table in tables.items()},
+        "attrs": {"sweep": dict.fromkeys(sweep.attrs), "compare": dict.fromkeys(compare.attrs)},
+        "fields": {
+            type(thing).__name__: {name: None for name in dir(thing) if not name.startswith("_")}
+            for thing in (central, report)
+        },
+        "json": {
+            name: dict.fromkeys(data[0] if isinstance(data, list) else data)
+            for name, data in printed.items()
+        },
+        "files": {
+            path.relative_to(folder).as_posix(): path.suffix == ".csv"
+            and path.read_text().splitlines()[0].split(",")
+            for path in files
+        },
+        "statuses": [central.status, warm.status, warm.method, *sweep["status"], report.status],
+        "objectives": {
+            "central": central.objective,
+            "warm": warm.objective,
+            "custom": si.solve(network.replace(model={"T1": Root()})).objective,
+            "random": si.solve(random).objective,
+            "sweep": [*sweep["objective"], *sweep["rational_loss"], *own_axes["objective"]],
+            "compare": compare["objective"].tolist(),
+            "thresholds": thresholds.to_numpy().ravel().tolist(),
+            "hospital": [printed["solve"]["objective"], printed["audit"]["excess_true_loss"]],
+        },
+        "totals": {
+            "central": [*central.received, *central.prices, central.true_loss],
+            "audit": [report.implied_gamma, report.excess_true_loss],
+        },
+    }
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        record = {"names": names(), "commands": commands(), **program(Path(scratch))}
+    lines = [
+        f" {json.dumps(part)}: " + json.dumps(content).replace("}, ", "},\n  ")
+        for part, content in record.items()
+    ]
+    print("{\n" + ",\n".join(lines) + "\n}")
