@@ -1,7 +1,7 @@
 """Security investment over networks, with a proof of how close to optimal each answer is."""
 
 from secinvest import paper, plot
-from secinvest._version import __version__
+from secinvest.common.version import __version__
 from secinvest.errors import (
     InfeasibleError,
     InputError,
@@ -9,14 +9,12 @@ from secinvest.errors import (
     SecinvestWarning,
     SolverError,
 )
-from secinvest.io.results import load_result
-from secinvest.io.scenarios import load
+from secinvest.methods.waterfill import thresholds
 from secinvest.model.curves import AttackModel, Utility
-from secinvest.model.network import Network
+from secinvest.model.network import Network, load
 from secinvest.model.random import random_network
-from secinvest.solvers.result import Result
-from secinvest.solvers.solve import solve
-from secinvest.solvers.waterfill import thresholds
+from secinvest.result import Result, load_result
+from secinvest.solve import solve
 from secinvest.studies.audit import audit
 from secinvest.studies.compare import compare
 from secinvest.studies.sweep import sweep

@@ -10,8 +10,11 @@ from support import ROOT
 
 import secinvest as si
 
-LAYERS = {"model": 1, "solvers": 2, "io": 3, "plot": 3, "studies": 4, "distributed": 4}
-LAYERS |= {"paper": 5, "cli": 6}
+ROWS = [["errors"], ["common"], ["tables"], ["io"], ["model"], ["proof", "result"], ["methods"]]
+ROWS += [["solve"], ["plot"], ["studies", "distributed"], ["paper"], ["cli"]]
+LAYERS = {package: row for row, packages in enumerate(ROWS) for package in packages}
+PACKAGE = ROOT / "secinvest"
+MODULES = set(PACKAGE.rglob("*.py")) - set(PACKAGE.glob("__*.py"))
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXPERIMENTS = sorted((ROOT / "experiments").glob("*.py"))
 
@@ -24,14 +27,39 @@ def imports(path):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
+def package_of(path):
+    return path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+
+
+def nodes(path, kind):
+    return [node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, kind)]
+
+
 def test_imports_point_one_way():
-    package = ROOT / "secinvest"
-    for path in set(package.rglob("*.py")) - set(package.glob("__*.py")):
-        own = path.relative_to(package).parts[0]
+    for path in MODULES:
+        own = package_of(path)
         for name in imports(path):
             top, used, *_ = [*name.split("."), "cli"]  # the bare package is above them all
-            if top == "secinvest" and used in LAYERS and used != own:
-                assert LAYERS[used] < LAYERS.get(own, 0), f"{path} imports {name}"
+            if top == "secinvest" and used != own:
+                assert LAYERS[used] < LAYERS[own], f"{path} imports {name}"
+            assert name not in ("importlib.import_module", "functools.singledispatch"), path
+
+
+def test_no_package_reads_another_s_underscore_names():
+    defined = {package: set() for package in LAYERS}
+    for path in MODULES:
+        names = [node.name for node in nodes(path, ast.FunctionDef | ast.ClassDef)]
+        names += [n.attr for n in nodes(path, ast.Attribute) if isinstance(n.ctx, ast.Store)]
+        names += [n.id for n in nodes(path, ast.Name) if isinstance(n.ctx, ast.Store)]
+        defined[package_of(path)].update(names)
+    for path in MODULES:
+        own = package_of(path)
+        used = [node.attr for node in nodes(path, ast.Attribute)]
+        used += [node.arg or "" for node in nodes(path, ast.keyword)]
+        foreign = [name for name in used if name not in defined[own]]
+        for name in imports(path):
+            foreign += [] if name.startswith(f"secinvest.{own}.") else name.split(".")
+        assert [name for name in foreign if re.match("_[^_]", name)] == [], path
 
 
 @pytest.mark.parametrize("script", EXPERIMENTS, ids=lambda path: path.stem)

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from secinvest._version import __version__
 from secinvest.cli import ranks, solving, studies
 from secinvest.cli.terminal import guarded
+from secinvest.common.version import __version__
 
 _app = typer.Typer(
     add_completion=False,

@@ -8,16 +8,18 @@ from typing import Annotated
 
 import typer
 
-from secinvest._display import as_text
 from secinvest.cli import flags, terminal
 from secinvest.cli.terminal import NOT_CERTIFIED, OPTIMAL, tell
+from secinvest.common.display import as_text
 from secinvest.errors import InfeasibleError
 from secinvest.io.folders import check_output
 from secinvest.io.results import PART_FOLDERS, as_json
-from secinvest.io.scenarios import load, scenario_files
-from secinvest.solvers.ledger import Progress
-from secinvest.solvers.options import Options
-from secinvest.solvers.solve import overridden, warn_unless_certified
+from secinvest.io.scenarios import scenario_files
+from secinvest.methods.options import Options
+from secinvest.model.network import load
+from secinvest.proof.ledger import Progress
+from secinvest.result import headlines
+from secinvest.solve import overridden, warn_unless_certified
 
 _PROGRESS_EVERY = 5.0  # seconds
 
@@ -85,7 +87,7 @@ def negotiate(
     if first:
         warn_unless_certified(result, tol)
         tell(f"Wrote the result to {out}")
-        print(as_json(summary) if json else result if gather else "\n".join(result._headlines()))
+        print(as_json(summary) if json else result if gather else "\n".join(headlines(result)))
     return OPTIMAL if result.status == "optimal" else NOT_CERTIFIED
 
 

@@ -6,18 +6,20 @@ from typing import Annotated
 
 import typer
 
-from secinvest import _progress
-from secinvest._interrupt import ctrl_c_noted
 from secinvest.cli import flags
 from secinvest.cli.terminal import NOT_CERTIFIED, OPTIMAL, tell
+from secinvest.common.interrupt import ctrl_c_noted
+from secinvest.common.progress import progress_line
 from secinvest.errors import InputError
 from secinvest.io.folders import check_output, replacing
-from secinvest.io.results import RESULT_FILES, as_json, check_not_scenario_parts, write_result
-from secinvest.io.scenarios import load, scenario_files
+from secinvest.io.results import RESULT_FILES, as_json, check_not_scenario_parts
+from secinvest.io.scenarios import scenario_files
+from secinvest.methods.options import Options
+from secinvest.model.network import load
 from secinvest.paper.reproduce import reproduce as reproduce_paper
 from secinvest.plot.files import draw_result
-from secinvest.solvers.options import Options
-from secinvest.solvers.solve import overridden, solve_quietly, warn_unless_certified
+from secinvest.result import summary_of, write_result
+from secinvest.solve import overridden, solve_quietly, warn_unless_certified
 
 
 def reproduce(
@@ -69,7 +71,7 @@ def solve(
     if out:
         check_not_scenario_parts(out)
         check_output(out, RESULT_FILES, scenario_files(scenario))
-    with _progress.status("reading the scenario") as report:
+    with progress_line("reading the scenario") as report:
         network = overridden(load(scenario), gamma=gamma, tau=tau)
         report("solving")
         result = solve_quietly(network, options, report)
@@ -80,5 +82,5 @@ def solve(
             write_result(result, stage)
             draw_result(result, stage)
         tell(f"Wrote the result to {out}")
-    print(as_json(result._summary()) if json else result)
+    print(as_json(summary_of(result)) if json else result)
     return OPTIMAL if result.status == "optimal" else NOT_CERTIFIED

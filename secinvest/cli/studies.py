@@ -7,21 +7,25 @@ import numpy as np
 import pandas as pd
 import typer
 
-import secinvest
-from secinvest import _progress, plot
-from secinvest._display import as_text
-from secinvest._interrupt import ctrl_c_noted
-from secinvest._text import quoted
+from secinvest import plot
 from secinvest.cli import flags
 from secinvest.cli.terminal import NOT_CERTIFIED, OPTIMAL, tell
+from secinvest.common.display import as_text
+from secinvest.common.interrupt import ctrl_c_noted
+from secinvest.common.progress import progress_line
+from secinvest.common.text import quoted
 from secinvest.errors import InputError
 from secinvest.io import csv_tables
 from secinvest.io.folders import check_output, replacing
 from secinvest.io.results import as_json, write_json
-from secinvest.io.scenarios import load, scenario_files
+from secinvest.io.scenarios import scenario_files
+from secinvest.model.network import load
 from secinvest.plot import style
-from secinvest.solvers.solve import overridden
-from secinvest.studies.audit import plan_file
+from secinvest.solve import overridden
+from secinvest.studies.audit import audit as run_audit
+from secinvest.studies.audit import audit_summary, plan_file
+from secinvest.studies.compare import compare as run_compare
+from secinvest.studies.sweep import sweep as run_sweep
 
 _COMPARE_FILES = ("compare.png", "compare.csv")
 _SWEEP_FILES = ("sweep.png", "heatmap.png", "sweep.csv")
@@ -50,7 +54,7 @@ def compare(
         check_output(out, _COMPARE_FILES, scenario_files(scenario))
     network = overridden(load(scenario), gamma=gamma, tau=tau)
     chosen = None if methods is None else methods.split(",")
-    table = secinvest.compare(network, chosen, tol=tol, eta=eta, max_iter=max_iter)
+    table = run_compare(network, chosen, tol=tol, eta=eta, max_iter=max_iter)
     if out and len(table):
         from matplotlib.figure import Figure
 
@@ -88,7 +92,7 @@ def sweep(
     if out:
         check_output(out, _SWEEP_FILES, scenario_files(scenario))
     settings = {"nodes": nodes, "tol": tol, "max_iter": max_iter, "totals": totals, "jobs": jobs}
-    table = secinvest.sweep(load(scenario), method=method, **settings, **axes)  # type: ignore[arg-type]
+    table = run_sweep(load(scenario), method=method, **settings, **axes)  # type: ignore[arg-type]
     if out and len(table):
         with ctrl_c_noted(), replacing(out, _SWEEP_FILES) as stage:
             csv_tables.write(table, stage / "sweep.csv")
@@ -114,16 +118,16 @@ def audit(
     """Judge an allocation that someone really made."""
     if out:
         check_output(out, _AUDIT_FILES, [*scenario_files(scenario), plan_file(plan)])
-    with _progress.status("auditing"):
-        report = secinvest.audit(overridden(load(scenario), tau=tau), plan)
+    with progress_line("auditing"):
+        report = run_audit(overridden(load(scenario), tau=tau), plan)
     if out:
         with replacing(out, _AUDIT_FILES) as stage:
             csv_tables.write(report.by_target, stage / "audit.csv")
             csv_tables.write(report.moves, stage / "moves.csv")
             style.save(plot.audit(report).figure, stage / "audit.png")
-            write_json(report._summary(), stage / "audit.json")
+            write_json(audit_summary(report), stage / "audit.json")
         tell(f"Wrote the audit to {out}")
-    print(as_json(report._summary()) if json else report)
+    print(as_json(audit_summary(report)) if json else report)
     return OPTIMAL if report.status == "optimal" else NOT_CERTIFIED
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import typer
 
-from secinvest._text import printable
+from secinvest.common.text import printable
 from secinvest.errors import InfeasibleError, InputError, SecinvestError, SecinvestWarning
 
 OPTIMAL, NOT_CERTIFIED, BAD_INPUT, INFEASIBLE = range(4)

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from secinvest._text import counted, quoted
+from secinvest.common.arrays import Ints
+from secinvest.common.text import counted, quoted
 from secinvest.distributed.world import MpiExchange
 from secinvest.errors import InputError
-from secinvest.model.arrays import Ints
-from secinvest.model.cells import Cells
 from secinvest.model.formulas import losses_of, utilities_of
 from secinvest.model.part import Ends, Part
-from secinvest.solvers.problem import Problem, Side
+from secinvest.model.problem import Problem, Side
+from secinvest.tables.cells import Cells
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 

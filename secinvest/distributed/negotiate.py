@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from secinvest._interrupt import ctrl_c_noted
+from secinvest.common.interrupt import ctrl_c_noted
 from secinvest.distributed.handshake import problem_of
 from secinvest.distributed.parts import load_part
 from secinvest.distributed.world import MpiExchange
@@ -20,13 +20,13 @@ from secinvest.io.results import (
     check_not_scenario_parts,
     write_json,
 )
+from secinvest.methods.options import Options
+from secinvest.methods.report import check_units, result_of
 from secinvest.plot.files import draw_result
-from secinvest.solvers.feasibility import check_feasible
-from secinvest.solvers.ledger import Ledger, Progress
-from secinvest.solvers.options import Options
-from secinvest.solvers.report import check_units, result_of
-from secinvest.solvers.result import Result
-from secinvest.solvers.solve import run_method
+from secinvest.proof.feasibility import check_feasible
+from secinvest.proof.ledger import Ledger, Progress
+from secinvest.result import Result, summary_of
+from secinvest.solve import run_method
 
 
 def negotiate(
@@ -51,8 +51,8 @@ def negotiate(
     run_method(ledger, options)
     sent = exchange.sum(exchange.bytes_sent - before)[0]
     with exchange.together():
-        result = result_of(ledger, part.targets, part.link_table)
-    return result, {**result._summary(), "parts": exchange.size, "bytes_sent": int(sent)}
+        result = result_of(ledger, part)
+    return result, {**summary_of(result), "parts": exchange.size, "bytes_sent": int(sent)}
 
 
 def save_parts(
@@ -74,7 +74,7 @@ def save_parts(
             whole = {
                 name: pd.concat([t[name] for t in every], ignore_index=True) for name in tables
             }
-            result = replace(result, _eta=None, **whole)
+            result = replace(result, **whole)
         with exchange.together():
             if first:
                 owned = [name for name in RESULT_FILES if name not in PART_FOLDERS]

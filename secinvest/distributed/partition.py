@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph, csr_array
 
-from secinvest._text import listed
+from secinvest.common.arrays import Floats, Ints, Mask
+from secinvest.common.text import listed
 from secinvest.errors import InputError
-from secinvest.model.arrays import Floats, Ints, Mask
-from secinvest.model.network import Network
+from secinvest.model.network import Network, contents
 
 _SMOOTHINGS, _REFINEMENTS = 30, 10
 
@@ -18,7 +18,7 @@ def partition(network: Network, parts: int | None) -> tuple[Ints, Ints, int]:
     Nodes with a party keep it. The rest are halved again and again. Targets and sources take
     their steps in turn, so each side is balanced by itself, which general partitioners do not do.
     """
-    n, links = len(network._targets["name"]), network._links
+    n, links = len(contents(network).targets["name"]), contents(network).links
     fixed, parts = _party_ranks(network, parts)
     ends = links.target, links.source + n
     graph = csr_array((np.ones(len(ends[0])), ends), (len(fixed), len(fixed)))
@@ -41,7 +41,7 @@ def partition(network: Network, parts: int | None) -> tuple[Ints, Ints, int]:
 
 def _party_ranks(network: Network, parts: int | None) -> tuple[Ints, int]:
     """Each node's rank, or -1 where it has no party."""
-    tables = network._targets, network._sources
+    tables = contents(network).targets, contents(network).sources
     party = np.concatenate([t.get("party", np.full(len(t["name"]), "", object)) for t in tables])
     names = [name for name in pd.unique(party) if name]
     if parts is None and not names:

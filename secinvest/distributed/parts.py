@@ -5,16 +5,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from secinvest._text import counted
+from secinvest.common.text import counted
 from secinvest.distributed.partition import partition
 from secinvest.errors import InputError
 from secinvest.io import csv_tables
 from secinvest.io.folders import replacing
 from secinvest.io.results import PART_FOLDERS
-from secinvest.io.scenarios import TABLES
 from secinvest.io.tables import open_tables
-from secinvest.model.network import Network
+from secinvest.model.network import Network, contents
 from secinvest.model.part import PART_LINK_COLUMNS, Part, read_part
+from secinvest.model.validation import TABLES
 
 
 def split(network: Network, parts: int | None, folder: Path) -> pd.DataFrame:
@@ -23,9 +23,9 @@ def split(network: Network, parts: int | None, folder: Path) -> pd.DataFrame:
         raise InputError(f"{folder} holds the parts of a result: choose another folder")
     target_rank, source_rank, parts = partition(network, parts)
     targets, sources, links = network.targets, network.sources, network.links
-    given = slice(None) if network._links.as_given is None else network._links.as_given
-    start = source_rank[network._links.source][given]
-    end = target_rank[network._links.target][given]
+    held = contents(network)
+    start = held.in_table_order(source_rank[held.links.source])
+    end = held.in_table_order(target_rank[held.links.target])
     rows = []
     with replacing(folder, PART_FOLDERS) as stage:
         for rank in range(parts):

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from secinvest.common.arrays import Floats, Ints
 from secinvest.errors import InputError, SecinvestError
-from secinvest.model.arrays import Floats, Ints
-from secinvest.model.cells import Cells
-from secinvest.solvers.exchange import Exchange
+from secinvest.model.exchange import Exchange
+from secinvest.tables.cells import Cells
 
 
 class FailedElsewhere(SecinvestError):

@@ -1,1 +1,1 @@
-"""Scenario and result files."""
+"""Tables in files and folders. Nothing here knows the model."""

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from secinvest._text import quoted
+from secinvest.common.text import quoted
 from secinvest.errors import InputError
 from secinvest.io.grid import HEADER_WITHIN, header_row, header_score, table_of
-from secinvest.model.cells import Cells, is_blank
-from secinvest.model.table import Table
+from secinvest.tables.cells import Cells, is_blank
+from secinvest.tables.table import Table
 
 _BLOCK = 50_000  # rows
 _DELIMITERS = ",;\t|"

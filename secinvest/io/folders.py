@@ -7,9 +7,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from secinvest._interrupt import ctrl_c_noted
-from secinvest._saving import writing_to
+from secinvest.common.interrupt import ctrl_c_noted
 from secinvest.errors import InputError
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror or error}") from None
 
 
 def check_output(folder: Path, owned: Sequence[str] = (), inputs: Iterable[Path] = ()) -> None:

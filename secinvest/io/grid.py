@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from secinvest.errors import InputError
-from secinvest.model.cells import Cells, as_keyword, is_blank
-from secinvest.model.table import Table
+from secinvest.tables.cells import Cells, as_keyword, is_blank
+from secinvest.tables.table import Table
 
 HEADER_WITHIN = 50  # rows
 

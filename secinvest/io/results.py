@@ -1,23 +1,24 @@
-"""Saves results and opens them again."""
+"""The files of a result."""
 
 import json
 import math
 from collections.abc import Mapping
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from secinvest import _saving
 from secinvest.errors import InputError
 from secinvest.io import csv_tables
-from secinvest.io.folders import replacing
 from secinvest.io.text import check_file
-from secinvest.solvers.ledger import HISTORY_COLUMNS
-from secinvest.solvers.result import RESULT_FORMAT, SUMMARY_FIELDS, Result
 
+RESULT_FORMAT = 1
+SUMMARY_FIELDS = (
+    *("status", "method", "objective", "perceived_loss", "true_loss"),
+    *("gap", "iterations", "seconds", "version"),
+)
+HISTORY_COLUMNS = ("iteration", "seconds", "objective", "gap", "primal_residual", "dual_residual")
 PART_FOLDERS = [f"part-{'[0-9]' * digits}" for digits in range(1, 7)]
 RESULT_FILES = (
     *("plan.csv", "by_target.csv", "by_source.csv", "history.csv"),
@@ -33,13 +34,6 @@ _COLUMNS = {
 _NAMES = ("source", "target", "name")
 
 
-@_saving.save.register
-def _save(result: Result, folder: Path) -> None:
-    check_not_scenario_parts(folder)
-    with replacing(folder, RESULT_FILES) as stage:
-        write_result(result, stage)
-
-
 def check_not_scenario_parts(folder: Path) -> None:
     """A result replaces the part folders of an earlier result, but never those of a scenario."""
     if any(path.stem.strip().lower() == "targets" for path in folder.glob("part-*/*")):
@@ -47,12 +41,6 @@ def check_not_scenario_parts(folder: Path) -> None:
             f"{folder} holds the parts of a scenario, and a result would overwrite that input: "
             "choose another folder"
         )
-
-
-def write_result(result: Result, folder: Path) -> None:
-    for name in _COLUMNS:
-        csv_tables.write(getattr(result, name), folder / f"{name}.csv")
-    write_json(result._summary(), folder / "summary.json")
 
 
 def write_json(summary: Mapping[str, Any], path: Path) -> None:
@@ -72,9 +60,8 @@ def as_json(summary: Any) -> str:
     return json.dumps(strict(summary), indent=2)
 
 
-def load_result(folder: str | PathLike[str]) -> Result:
-    """Open a result that `Result.save` or `--out` wrote."""
-    folder = Path(folder).expanduser()
+def read_result(folder: Path) -> dict[str, Any]:
+    """The fields of a saved result."""
     path = folder / "summary.json"
     check_file(path)
     try:
@@ -86,7 +73,7 @@ def load_result(folder: str | PathLike[str]) -> Result:
         }
     except (OSError, UnicodeError, json.JSONDecodeError, KeyError, TypeError) as error:
         raise InputError(f"{path} is not the summary of a result ({error!r})") from None
-    return Result(**fields, **_read_tables(folder, summary.get("parts")))
+    return fields | _read_tables(folder, summary.get("parts"))
 
 
 def _read_tables(folder: Path, parts: int | None) -> dict[str, pd.DataFrame]:

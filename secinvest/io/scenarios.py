@@ -1,39 +1,27 @@
-"""Loads and saves scenarios."""
+"""The files of a scenario."""
 
 import glob
 from collections.abc import Mapping
-from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
-from secinvest import _saving
-from secinvest.errors import InputError
 from secinvest.io import csv_tables, workbook
 from secinvest.io.folders import replacing
-from secinvest.io.tables import open_tables, suffix_of, text_files
-from secinvest.model.cells import as_keyword
-from secinvest.model.network import Network
-from secinvest.model.validation import LINK_COLUMNS, SOURCE_COLUMNS, TARGET_COLUMNS
+from secinvest.io.tables import suffix_of, text_files
+from secinvest.tables.cells import as_keyword
 
-TABLES = {"targets": TARGET_COLUMNS, "sources": SOURCE_COLUMNS, "links": LINK_COLUMNS}
-
-
-def load(path: str | PathLike[str]) -> Network:
-    """Open a scenario: a folder of CSV files, an .xlsx workbook or a .toml file."""
-    return Network(**open_tables(Path(path).expanduser(), TABLES, ("targets", "sources")))
+_TABLES = ("targets", "sources", "links")
 
 
 def scenario_files(path: Path) -> list[Path]:
     """The files that `load` reads."""
     if path.is_dir():
-        return [file for name, file in text_files(path) if as_keyword(name) in TABLES]
+        return [file for name, file in text_files(path) if as_keyword(name) in _TABLES]
     return [path] if path.exists() else []
 
 
-@_saving.save.register
-def _save(network: Network, path: Path) -> None:
-    tables = tables_of(network)
+def write_scenario(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     if suffix_of(path) in (".xlsx", ".toml"):
         with replacing(path.parent, [glob.escape(path.name)]) as stage:
             (workbook.write if suffix_of(path) == ".xlsx" else _write_toml)(
@@ -46,13 +34,6 @@ def _save(network: Network, path: Path) -> None:
     with replacing(path, [*earlier, "links.csv", "sources.csv", "targets.csv"]) as stage:
         for name, table in tables.items():
             csv_tables.write(table, stage / f"{name}.csv")
-
-
-def tables_of(network: Network) -> dict[str, pd.DataFrame]:
-    if network._losses.curves.custom or len(network._utilities.curves.shapes) > 2:
-        raise InputError("a custom attack model or utility is code, which a file cannot hold")
-    tables = {"targets": network.targets, "sources": network.sources}
-    return tables | ({"links": network.links} if network._links_given else {})
 
 
 def _write_toml(tables: Mapping[str, pd.DataFrame], path: Path) -> None:

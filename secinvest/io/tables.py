@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from secinvest._text import listed, nearest, quoted
+from secinvest.common.text import listed, nearest, quoted
 from secinvest.errors import InputError, SecinvestWarning
 from secinvest.io import csv_tables
 from secinvest.io.text import check_file, read_texts
 from secinvest.io.workbook import Workbook
-from secinvest.model import limits
-from secinvest.model.cells import as_keyword
-from secinvest.model.table import Table
+from secinvest.tables import limits
+from secinvest.tables.cells import as_keyword
+from secinvest.tables.table import Table
 
 Wanted = Mapping[str, Sequence[str]]  # the columns that each table may have
 

@@ -5,9 +5,9 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from secinvest._text import listed
+from secinvest.common.text import listed
 from secinvest.errors import InputError, SecinvestWarning
-from secinvest.model import limits
+from secinvest.tables import limits
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

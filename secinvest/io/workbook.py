@@ -10,12 +10,12 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from secinvest._text import listed, quoted
+from secinvest.common.text import listed, quoted
 from secinvest.errors import InputError
 from secinvest.io.grid import HEADER_WITHIN, header_row, table_of
 from secinvest.io.text import check_file
-from secinvest.model import limits
-from secinvest.model.table import Table
+from secinvest.tables import limits
+from secinvest.tables.table import Table
 
 _ROWS = 1_048_576
 _BYTES_A_CELL = 32  # the reader holds every cell up to the last used row and column

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
+from secinvest.common.arrays import Floats, Ints, summed
 from secinvest.errors import InputError
-from secinvest.model.arrays import Floats, Ints, summed
-from secinvest.model.cells import as_keyword
-from secinvest.model.network import Network
-from secinvest.model.table import Faults, Reader, Table
+from secinvest.model.network import Network, contents
+from secinvest.tables.cells import as_keyword
+from secinvest.tables.reader import Reader
+from secinvest.tables.table import Faults, Table
 
 BY_LINK, BY_TARGET = ("source", "target", "amount"), ("name", "received")
 _RESULT_COLUMNS = ("probability", "perceived_probability")  # of by_target.csv, and no surprise
@@ -38,14 +39,15 @@ def read_allocation(table: Table, network: Network) -> Allocation:
         raise faults.error()
     if not len(reader):
         faults.add(f"{table.origin} has no rows: add at least one")
-    source = reader.positions("source", network._sources["name"], "source") if by_link else None
-    target = reader.positions(columns[-2], network._targets["name"], "target")
+    held = contents(network)
+    source = reader.positions("source", held.sources["name"], "source") if by_link else None
+    target = reader.positions(columns[-2], held.targets["name"], "target")
     if source is None:
         reader.unique_names("name")
     else:
         reader.refuse_duplicate_links(source, target)
     amount = reader.numbers(columns[-1], 0.0)
     faults.raise_if_any()
-    received = summed(target, amount, len(network._targets["name"]))
-    spent = None if source is None else summed(source, amount, len(network._sources["name"]))
+    received = summed(target, amount, len(held.targets["name"]))
+    spent = None if source is None else summed(source, amount, len(held.sources["name"]))
     return Allocation(source, target, amount, received, spent)

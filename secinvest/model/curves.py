@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from secinvest.model.arrays import Floats, Ints, Mask
+from secinvest.common.arrays import Floats, Ints, Mask
 
 
 class Curve(ABC):
@@ -29,10 +29,6 @@ class Curve(ABC):
         """-value'' / value'. It only steers Newton steps, so a difference is exact enough."""
         step = 1e-6 * z + 1e-12
         return (1 - self.slope(z + step) / np.maximum(self.slope(z), 1e-300)) / step
-
-    def _expression_near(self, z: Any, centre: Floats) -> Any:
-        """`expression`, written so that its cones are well scaled when z is near `centre`."""
-        return self.expression(z)
 
     def __repr__(self) -> str:
         return type(self).__name__
@@ -79,15 +75,12 @@ class _Logarithmic(Curve):
         return 1 / (1 + z)
 
     def expression(self, z: Any) -> Any:
-        return self._expression_near(z, np.zeros(z.shape))
+        import cvxpy as cp
+
+        return cp.log(1 + z)
 
     def _bend(self, z: Floats) -> Floats:
         return self.slope(z)
-
-    def _expression_near(self, z: Any, centre: Floats) -> Any:
-        import cvxpy as cp
-
-        return cp.log(cp.multiply(self.slope(centre), 1 + z)) + self.value(centre)
 
 
 LINEAR, LOGARITHMIC = 0, 1
@@ -125,15 +118,6 @@ class Curves:
 
     def bend(self, z: Floats) -> Floats:
         return self._apply("_bend", z)
-
-    def expression(self, z: Any, centre: Floats) -> Any:
-        import cvxpy as cp
-
-        groups = list(self.groups())
-        if len(groups) == 1:
-            return groups[0][0]._expression_near(z, centre)
-        parts = [shape._expression_near(z[which], centre[which]) for shape, which in groups]
-        return cp.hstack(parts)[np.argsort(np.concatenate([which for _, which in groups]))]
 
     def _apply(self, method: str, z: Floats) -> Floats:
         if self.linear:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from secinvest.model.arrays import Floats, Ints
-from secinvest.model.cells import Cells
+from secinvest.common.arrays import Floats, Ints
 from secinvest.model.curves import BUILT_IN, LINEAR, LOGARITHMIC, Curves
 from secinvest.model.losses import Losses
 from secinvest.model.utilities import Utilities
 from secinvest.model.validation import Columns
+from secinvest.tables.cells import Cells
 
 _KINDS = {
     "exponential": LINEAR,

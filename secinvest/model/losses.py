@@ -1,23 +1,20 @@
 """The targets' losses as functions of what they receive."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from secinvest.model.arrays import TINY, Floats, Ints, Mask, falling_root
+from secinvest.common.arrays import TINY, Floats, Ints, Mask, falling_root
 from secinvest.model.curves import Curves
-
-_FEW_GAMMAS = 20
 
 
 @dataclass(frozen=True)
 class Losses:
-    """Perceived loss `loss * exp(-a^gamma)`, with `a(t) = base + power * curve(rate * t)`.
+    """The terms of (1) and (3), with the defence -log p(t) = `base + power * curve(rate * t)`.
 
-    Every attack model has this form. A target that cannot be attacked has `loss` 0 here.
+    Every attack model has this form; (5) is the linear curve.
+    A target that cannot be attacked has `loss` 0 here.
     """
 
     loss: Floats
@@ -37,37 +34,12 @@ class Losses:
         return np.maximum(self.base + self.power * self.curves.value(self.rate * t), 0)
 
     def true(self, t: Floats) -> Floats:
+        """U p(t), the terms of (1)."""
         return self.loss * np.exp(-self.defence(t))
 
     def perceived(self, t: Floats) -> Floats:
+        """U w(p(t)), the terms of (3), under Prelec's w(p) = exp(-(-log p)^gamma) of (2)."""
         return self.loss * np.exp(-(self.defence(t) ** self.gamma))
-
-    def felt_defence_expression(self, t: Any, centre: Floats) -> tuple[Any, list[Any]]:
-        """a(t)^gamma for CVXPY, well scaled near t = `centre`, with the constraints it needs."""
-        import cvxpy as cp
-
-        shape = self.curves.expression(cp.multiply(self.rate, t), self.rate * centre)
-        defence = self.base + cp.multiply(self.power, shape)
-        if (self.gamma == 1).all():
-            return defence, []
-        size = np.maximum(self.defence(centre), 1e-3)
-        ratio = cp.multiply(1 / size, defence)
-        felt = cp.Variable(len(size))
-        gammas = np.unique(self.gamma)
-        # CVXPY's power() rounds its exponent to a fraction, so it serves only where that is exact.
-        fractions = [g for g in gammas if abs(Fraction(g).limit_denominator(100) - g) < 1e-15]
-        simple = fractions if len(fractions) <= _FEW_GAMMAS else [1.0]
-        constraints = [
-            felt[which] <= cp.power(ratio[which], gamma)
-            for gamma in simple
-            if len(which := np.flatnonzero(self.gamma == gamma))
-        ]
-        if len(which := np.flatnonzero(~np.isin(self.gamma, simple))):
-            # u log u <= gamma u log r says u <= r^gamma, for a whole vector of exponents.
-            u, gamma, floor = felt[which], self.gamma[which], cp.Variable(len(which))
-            entropy = cp.multiply(gamma, cp.rel_entr(u, floor)) - cp.multiply(1 - gamma, cp.entr(u))
-            constraints += [floor <= ratio[which], entropy <= 0]
-        return cp.multiply(size**self.gamma, felt), constraints
 
     @cached_property
     def log_factor(self) -> Floats:
@@ -75,13 +47,13 @@ class Losses:
             return np.log(self.loss) + np.log(self.gamma * self.power * self.rate)
 
     def log_marginal(self, t: Floats) -> tuple[Floats, Floats]:
-        """The log of the perceived loss that one more unit saves, and how fast that log falls."""
+        """The log of the marginal loss -U dw/dt of (7), and how fast that log falls."""
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             a = np.maximum(self.defence(t), TINY)
             log_a = np.log(a)
-            felt = np.exp(self.gamma * log_a)
-            level = self.log_factor + (self.gamma - 1) * log_a - felt
-            fall = (1 - self.gamma + self.gamma * felt) / a * self.power
+            weighted = np.exp(self.gamma * log_a)
+            level = self.log_factor + (self.gamma - 1) * log_a - weighted
+            fall = (1 - self.gamma + self.gamma * weighted) / a * self.power
             if not self.curves.linear:
                 z = np.maximum(self.rate * t, TINY)
                 slope = np.maximum(self.curves.slope(z), 0)
@@ -101,7 +73,7 @@ class Losses:
     ) -> tuple[Floats, Floats]:
         """The totals in [low, high] at which marginal loss meets a price, and error bounds."""
         wanted = self.log_marginal(low)[0] > log_price
-        total, doubt = np.where(wanted, high, low), np.zeros(len(low))
+        total, error = np.where(wanted, high, low), np.zeros(len(low))
         inside = np.flatnonzero(wanted & (self.log_marginal(high)[0] < log_price))
         losses, log_price = self.take(inside), log_price[inside]
 
@@ -110,7 +82,7 @@ class Losses:
             return level - log_price[which], fall
 
         noise = 4e-15 * (4 + np.abs(log_price) + np.abs(losses.log_factor))
-        total[inside], doubt[inside] = falling_root(
+        total[inside], error[inside] = falling_root(
             excess, low[inside], high[inside], start[inside], noise
         )
-        return total, doubt
+        return total, error

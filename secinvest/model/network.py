@@ -1,6 +1,7 @@
 """The immutable network of targets, sources and links."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,26 +9,51 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from secinvest import _saving
-from secinvest._display import Displayed
-from secinvest._text import counted, figure, listed, nearest, quoted
+from secinvest.common.display import Displayed
+from secinvest.common.text import counted, figure, listed, nearest, quoted
 from secinvest.errors import InputError
-from secinvest.model import limits
-from secinvest.model.cells import Cells, as_name
-from secinvest.model.curves import BUILT_IN, Curves
+from secinvest.io.scenarios import write_scenario
+from secinvest.io.tables import open_tables
+from secinvest.model.curves import BUILT_IN
 from secinvest.model.formulas import losses_of, utilities_of
+from secinvest.model.losses import Losses
 from secinvest.model.shape_check import check_shape
-from secinvest.model.table import Faults, Table
+from secinvest.model.utilities import Utilities
 from secinvest.model.validation import (
     SOURCE_COLUMNS,
+    TABLES,
     TARGET_COLUMNS,
+    Columns,
     Links,
     read_links,
     read_sources,
     read_targets,
 )
+from secinvest.tables import limits
+from secinvest.tables.cells import Cells, as_name
+from secinvest.tables.table import Faults, Table
 
-_TABLES = ("targets", "sources", "links")
+
+@dataclass(frozen=True)
+class Contents:
+    """What a `Network` holds, for the rest of secinvest."""
+
+    targets: Columns
+    sources: Columns
+    links: Links
+    losses: Losses
+    utilities: Utilities
+
+    def in_table_order(self, values: Cells) -> Cells:
+        """A copy of per-link `values`, in the user's row order."""
+        return values.copy() if self.links.as_given is None else values[self.links.as_given]
+
+    def link_table(self, column: str, values: Cells) -> pd.DataFrame:
+        ends = {
+            end: pd.Index(nodes["name"]).array.take(self.in_table_order(getattr(self.links, end)))
+            for end, nodes in (("source", self.sources), ("target", self.targets))
+        }
+        return pd.DataFrame({**ends, column: self.in_table_order(values)}, copy=False)
 
 
 class Network(Displayed):
@@ -52,28 +78,29 @@ class Network(Displayed):
             links = read_links(table, target_columns, source_columns, faults)
         if faults.count or target_columns is None or source_columns is None:
             raise faults.error()
-        self._targets, self._sources = target_columns, source_columns
         self._links_given = links is not None
-        self._links: Links = self._complete_links() if links is None else links
-        self._losses = losses_of(self._targets)
-        self._utilities = utilities_of(self._sources, self._links.source, self._links.weight)
-        self._check_custom_curves()
+        links = links or _complete_links(len(target_columns["name"]), len(source_columns["name"]))
+        utilities = utilities_of(source_columns, links.source, links.weight)
+        self._held = Contents(
+            target_columns, source_columns, links, losses_of(target_columns), utilities
+        )
+        _check_custom_curves(self._held)
 
     @property
     def targets(self) -> pd.DataFrame:
         """The targets table, with defaults filled in. An empty `max` is NaN."""
-        most = self._targets["max"]
-        return pd.DataFrame({**self._targets, "max": np.where(np.isinf(most), np.nan, most)})
+        most = self._held.targets["max"]
+        return pd.DataFrame({**self._held.targets, "max": np.where(np.isinf(most), np.nan, most)})
 
     @property
     def sources(self) -> pd.DataFrame:
         """The sources table, with defaults filled in."""
-        return pd.DataFrame(self._sources)
+        return pd.DataFrame(self._held.sources)
 
     @property
     def links(self) -> pd.DataFrame:
         """The links table, spelled out even if the network was given as complete."""
-        return self._link_table("weight", self._links.weight)
+        return self._held.link_table("weight", self._held.links.weight)
 
     def replace(self, **changes: Any) -> "Network":
         """A new network with whole tables (`targets=`) or columns (`gamma=`, `budget=`) changed.
@@ -81,13 +108,13 @@ class Network(Displayed):
         A column takes one value for every row, a sequence, or a mapping from names to the values
         that change. Setting `existing` clears `probability` in those rows, and the reverse.
         """
-        tables = {table: changes.pop(table) for table in _TABLES if table in changes}
+        tables = {table: changes.pop(table) for table in TABLES if table in changes}
         if tables:
             kept = self.links if self._links_given else None
             whole = {"targets": self.targets, "sources": self.sources, "links": kept, **tables}
             return Network(**whole).replace(**changes) if changes else Network(**whole)
-        targets, sources = dict(self._targets), dict(self._sources)
-        links: Any = self._links if self._links_given else None
+        targets, sources = dict(self._held.targets), dict(self._held.sources)
+        links: Any = self._held.links if self._links_given else None
         if "weight" in changes or (links is not None and "utility" in changes):
             links = self.links  # the weights must be checked again
         for column, value in changes.items():
@@ -105,43 +132,36 @@ class Network(Displayed):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a folder of CSV files, or one file if `path` ends in .xlsx or .toml."""
-        _saving.save(self, Path(path))
+        if self._held.losses.curves.custom or len(self._held.utilities.curves.shapes) > 2:
+            raise InputError("a custom attack model or utility is code, which a file cannot hold")
+        names = [name for name in TABLES if name != "links" or self._links_given]
+        write_scenario({name: getattr(self, name) for name in names}, Path(path))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Network) and all(
-            getattr(self, table).equals(getattr(other, table)) for table in _TABLES
+            getattr(self, table).equals(getattr(other, table)) for table in TABLES
         )
 
     def _overview(self) -> tuple[list[str], dict[str, pd.DataFrame]]:
-        sizes = len(self._targets["name"]), len(self._sources["name"]), len(self._links.source)
+        sizes = (
+            len(self._held.targets["name"]),
+            len(self._held.sources["name"]),
+            len(self._held.links.source),
+        )
         counts = ", ".join(map(counted, sizes, ("target", "source", "link")))
-        headline = f"Network of {counts}; total budget {figure(self._sources['budget'].sum())}"
+        headline = f"Network of {counts}; total budget {figure(self._held.sources['budget'].sum())}"
         targets = self.targets.dropna(axis="columns", how="all")
         return [headline], {"targets": targets, "sources": self.sources}
 
-    def _link_table(self, column: str, values: Cells) -> pd.DataFrame:
-        """Per-link `values` beside the links' names, in the user's row order."""
-        links = self._links
-        rows = slice(None) if links.as_given is None else links.as_given
-        ends = {
-            "source": pd.Index(self._sources["name"]).array.take(links.source[rows]),
-            "target": pd.Index(self._targets["name"]).array.take(links.target[rows]),
-        }
-        return pd.DataFrame({**ends, column: values[rows].copy()}, copy=False)
 
-    def _complete_links(self) -> Links:
-        targets, sources = len(self._targets["name"]), len(self._sources["name"])
-        limits.check_links(
-            targets * sources,
-            f"with no links table, all {sources:,} sources are linked to all {targets:,} targets",
-        )
-        source, target = np.divmod(np.arange(targets * sources), targets)
-        return Links(source, target, np.zeros(len(source)))
+def load(path: str | PathLike[str]) -> Network:
+    """Open a scenario: a folder of CSV files, an .xlsx workbook or a .toml file."""
+    return Network(**open_tables(Path(path).expanduser(), TABLES, ("targets", "sources")))
 
-    def _check_custom_curves(self) -> None:
-        budget = self._sources["budget"]
-        _check(self._losses.curves, self._targets["efficacy"].max() * budget.sum())
-        _check(self._utilities.curves, budget.max())
+
+def contents(network: Network) -> Contents:
+    expect(network, "Network")
+    return network._held
 
 
 def expect(given: object, kind: str) -> None:
@@ -151,9 +171,21 @@ def expect(given: object, kind: str) -> None:
         raise InputError(f"expected the type {kind}, not {type(given).__name__}{hint}")
 
 
-def _check(curves: Curves, largest: float) -> None:
-    for shape in curves.shapes[len(BUILT_IN) :]:
-        check_shape(shape, largest)
+def _complete_links(targets: int, sources: int) -> Links:
+    limits.check_links(
+        targets * sources,
+        f"with no links table, all {sources:,} sources are linked to all {targets:,} targets",
+    )
+    source, target = np.divmod(np.arange(targets * sources), targets)
+    return Links(source, target, np.zeros(len(source)))
+
+
+def _check_custom_curves(held: Contents) -> None:
+    budget = held.sources["budget"]
+    for shape in held.losses.curves.shapes[len(BUILT_IN) :]:
+        check_shape(shape, held.targets["efficacy"].max() * budget.sum())
+    for shape in held.utilities.curves.shapes[len(BUILT_IN) :]:
+        check_shape(shape, budget.max())
 
 
 def _table_of(column: str) -> str:
@@ -161,7 +193,7 @@ def _table_of(column: str) -> str:
         raise InputError(f"both tables have '{column}': pass a whole table as targets= or sources=")
     if column in TARGET_COLUMNS or column in SOURCE_COLUMNS:
         return "targets" if column in TARGET_COLUMNS else "sources"
-    choices = [*_TABLES, *dict.fromkeys(TARGET_COLUMNS + SOURCE_COLUMNS), "weight"]
+    choices = [*TABLES, *dict.fromkeys(TARGET_COLUMNS + SOURCE_COLUMNS), "weight"]
     close = nearest(column, choices)
     hint = f"did you mean '{close}'?" if close else f"there are {listed(choices, most=20)}"
     raise InputError(f"a network has no {quoted(column)} to replace; {hint}")

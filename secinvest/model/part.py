@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from secinvest.model.arrays import Floats, Ints, Mask
-from secinvest.model.cells import Cells, distinct_names
-from secinvest.model.table import Faults, Reader, Table
+from secinvest.common.arrays import Floats, Ints, Mask
 from secinvest.model.validation import (
     LINK_COLUMNS,
     Columns,
@@ -16,6 +14,9 @@ from secinvest.model.validation import (
     read_targets,
     read_weights,
 )
+from secinvest.tables.cells import Cells
+from secinvest.tables.reader import Reader
+from secinvest.tables.table import Faults, Table
 
 PART_LINK_COLUMNS = (*LINK_COLUMNS, "rank")
 
@@ -37,6 +38,9 @@ class Part:
     outgoing: Ends  # of this part's sources, sorted by source
     incoming: Ends  # of this part's targets; a link within the part is in both
     weight: Floats  # of the outgoing links
+
+    def in_table_order(self, values: Floats) -> Floats:
+        return values
 
     def link_table(self, column: str, values: Floats) -> pd.DataFrame:
         links = self.outgoing
@@ -61,7 +65,7 @@ def read_part(tables: dict[str, Table], rank: int, ranks: int) -> Part:
     reader.refuse(
         "weight", (source < 0) & ~within & (weight != 0), "a weight stays in its source's part"
     )
-    far = {end: _unique_codes(reader.cells[end]) for end in ("source", "target")}
+    far = {end: _unique_codes(*reader.names(end)) for end in ("source", "target")}
     reader.refuse_duplicate_links(far["source"][0], far["target"][0])
     for end, here in (("source", source >= 0), ("target", target >= 0)):
         _check_one_owner(reader, end, far[end][0], np.where(here, rank, far_rank))
@@ -81,8 +85,7 @@ def _empty(*columns: str) -> Table:
     return Table.of(dict.fromkeys(columns, np.empty(0, object)), "")
 
 
-def _unique_codes(cells: Cells) -> tuple[Ints, Cells]:
-    codes, names = distinct_names(cells)
+def _unique_codes(codes: Ints, names: Cells) -> tuple[Ints, Cells]:
     same, unique = pd.factorize(names)  # 'A' and 'A ' are one name
     return same[codes], unique
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from secinvest.common.arrays import Ints
 from secinvest.errors import InputError
-from secinvest.model import limits
-from secinvest.model.arrays import Ints
 from secinvest.model.network import Network
 from secinvest.model.validation import Links
+from secinvest.tables import limits
 
 
 def random_network(

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from secinvest.common.arrays import Floats, Mask
 from secinvest.errors import InputError
-from secinvest.model.arrays import Floats, Mask
 from secinvest.model.curves import AttackModel, Curve
 
 _SAMPLES = 400

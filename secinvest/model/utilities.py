@@ -1,11 +1,10 @@
 """The sources' utilities as functions of what each link carries."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from secinvest.model.arrays import TINY, Floats, Ints, Mask, falling_root
+from secinvest.common.arrays import TINY, Floats, Ints, Mask, falling_root
 from secinvest.model.curves import Curves
 
 
@@ -26,13 +25,6 @@ class Utilities:
         if self.curves.linear:
             return self.weight
         return self.weight * self.curves.slope(np.maximum(amount, TINY))
-
-    def expression(self, amount: Any, centre: Floats) -> Any:
-        """The sum of `value` for CVXPY, well scaled near `centre`."""
-        return sum(
-            self.weight[which] @ shape._expression_near(amount[which], centre[which])
-            for shape, which in self.curves.groups()
-        )
 
     def demand(self, price: Floats, high: Floats, start: Floats) -> Floats:
         """The amounts in [0, high] at which marginal utility meets a price."""

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from secinvest._text import figure, listed, nearest
+from secinvest.common.arrays import Floats, Ints
+from secinvest.common.text import figure, listed, nearest
 from secinvest.errors import SecinvestWarning
-from secinvest.model.arrays import Floats, Ints
-from secinvest.model.cells import Cells, as_keyword, distinct_names
 from secinvest.model.curves import AttackModel, Utility
-from secinvest.model.table import Faults, Reader, Table
+from secinvest.tables.cells import Cells, as_keyword
+from secinvest.tables.reader import Reader
+from secinvest.tables.table import Faults, Table
 
 MODELS = ("exponential", "reciprocal", "gordon_loeb")
 UTILITIES = ("linear", "log")
@@ -23,6 +24,7 @@ TARGET_COLUMNS = (
 )
 SOURCE_COLUMNS = ("name", "budget", "min", "tau", "utility", "party")
 LINK_COLUMNS = ("source", "target", "weight")
+TABLES = {"targets": TARGET_COLUMNS, "sources": SOURCE_COLUMNS, "links": LINK_COLUMNS}
 _TEXT = {"name", "model", "utility", "party", "source", "target"}
 _TOTAL = re.compile(r"(grand_)?(totals?|sum|summe|gesamt|totale|totaal):?")
 
@@ -141,7 +143,7 @@ def read_weights(reader: Reader, source: Ints, sources: Columns) -> Floats:
 def _read_party(reader: Reader) -> Columns:
     if "party" not in reader.cells:
         return {}
-    codes, names = distinct_names(reader.cells["party"])
+    codes, names = reader.names("party")
     return {"party": names[codes]}
 
 
@@ -150,7 +152,7 @@ def _read_choice(reader: Reader, column: str, names: Sequence[str], base: type) 
     if column not in reader.cells:
         return np.array(names[:1], object).repeat(len(reader))
     cells = reader.cells[column]
-    codes, distinct = distinct_names(cells)
+    codes, distinct = reader.names(column)
     choices = np.array([as_keyword(name) or names[0] for name in distinct], object)[codes]
     known = np.isin(choices, names)
     for row in np.flatnonzero(~known):

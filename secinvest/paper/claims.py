@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from secinvest.methods.options import Options
+from secinvest.methods.waterfill import thresholds
 from secinvest.model.network import Network
 from secinvest.paper.network import case_study
 from secinvest.paper.runs import Runs
-from secinvest.solvers.options import Options
-from secinvest.solvers.result import Result
-from secinvest.solvers.waterfill import thresholds
+from secinvest.result import Result
 from secinvest.studies.solves import finished
 
 _CLOSE = 1e-3  # between totals, out of a budget of 14

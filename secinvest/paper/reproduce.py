@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from secinvest import _progress
+from secinvest.common.progress import progress_bar
 from secinvest.io import csv_tables
 from secinvest.io.folders import check_output, replacing
 from secinvest.paper.claims import judge_claims
@@ -22,7 +22,7 @@ _FILES = (
 def reproduce(folder: Path, announce: Callable[[str], None]) -> tuple[str, bool]:
     """The claims as text, and whether every solve behind the panels was certified."""
     check_output(folder, _FILES)
-    with _progress.bar("solving", SOLVES) as advance:
+    with progress_bar("solving", SOLVES) as advance:
         runs = run_all(advance, announce)
     announce("Checking the claims and drawing the panels")
     claims = "\n\n".join(map(str, judge_claims(runs)))

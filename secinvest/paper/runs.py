@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from secinvest.methods.options import Options
 from secinvest.paper.network import case_study
-from secinvest.solvers.options import Options
-from secinvest.solvers.result import Result
+from secinvest.result import Result
 from secinvest.studies.solves import finished
 
 GAMMAS = np.arange(1, 21) / 20

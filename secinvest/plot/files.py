@@ -5,7 +5,7 @@ from pathlib import Path
 from secinvest.plot import style
 from secinvest.plot.plans import allocation
 from secinvest.plot.runs import convergence
-from secinvest.solvers.result import Result
+from secinvest.result import Result
 
 
 def draw_result(result: Result, folder: Path, whole: bool = True) -> None:

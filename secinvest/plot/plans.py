@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from secinvest._text import figure, printable
+from secinvest.common.text import figure, printable
 from secinvest.model.network import expect
 from secinvest.plot import style
 from secinvest.plot.style import Axes
-from secinvest.solvers.result import Result
+from secinvest.result import Result
 
 _TARGETS, _SOURCES, _FLOW_NODES = 20, 7, 12
 
@@ -25,8 +25,8 @@ def allocation(result: Result, *, ax: Axes | None = None) -> Axes:
     payer, bars = payers.index.get_indexer(plan["source"]), []
     labels = [*payers.index, *["other sources"] * bool((payer < 0).any())]
     for number in range(len(labels)):
-        paid = plan["amount"] * (payer == (number if number < len(payers) else -1))
-        width = np.bincount(row, paid, len(leading))
+        amounts = plan["amount"] * (payer == (number if number < len(payers) else -1))
+        width = np.bincount(row, amounts, len(leading))
         colour = style.COLOURS[number] if number < len(payers) else "#cccccc"
         look = {"color": colour, "hatch": style.HATCHES[number], "edgecolor": "white"}
         bars.append(ax.barh(np.arange(len(leading)), width, left=left, linewidth=0.5, **look))

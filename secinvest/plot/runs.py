@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from secinvest._text import listed, quoted
+from secinvest.common.text import listed, quoted
 from secinvest.errors import InputError
+from secinvest.methods.options import choice
 from secinvest.plot import style
 from secinvest.plot.style import Axes
-from secinvest.solvers.options import choice
-from secinvest.solvers.result import Result
+from secinvest.result import Result
 
 _CURVES, _TICKS, _FLOOR = 8, 11, 1e-16
 

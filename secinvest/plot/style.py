@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from secinvest._text import figure, printable
+from secinvest.common.text import figure, printable
 
 Axes = Any  # Matplotlib's, which is imported only when something is drawn
 

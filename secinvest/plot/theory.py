@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from secinvest._text import printable
+from secinvest.common.text import printable
 from secinvest.errors import InputError
+from secinvest.methods.pool import pooled_totals
+from secinvest.methods.waterfill import pooled_problem, thresholds_of
 from secinvest.model.network import Network
 from secinvest.plot import style
 from secinvest.plot.style import Axes
-from secinvest.solvers.pool import pooled_totals
-from secinvest.solvers.solve import check_override
-from secinvest.solvers.waterfill import pooled_problem, thresholds_of
+from secinvest.solve import check_override
 
 _TARGETS, _BUDGETS = 6, 60
 

@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from secinvest._display import Displayed
-from secinvest._text import counted, figure
+from secinvest.common.display import Displayed
+from secinvest.common.text import counted, figure
 from secinvest.errors import SecinvestWarning
 from secinvest.io.tables import open_single_table
 from secinvest.model.allocation import BY_LINK, BY_TARGET, read_allocation
-from secinvest.model.network import Network, expect
-from secinvest.model.table import Table
-from secinvest.solvers.problem import Problem
-from secinvest.solvers.result import Result
+from secinvest.model.network import Network
+from secinvest.model.problem import Problem
+from secinvest.result import Result
 from secinvest.studies.breaches import on_links
 from secinvest.studies.gamma_fit import fit_gamma
 from secinvest.studies.moves import best_moves
 from secinvest.studies.solves import rational_plan
+from secinvest.tables.table import Table
 
 _SHOWN = 10
 
@@ -42,10 +42,6 @@ class Audit(Displayed):
     gamma_note: str
     moves: pd.DataFrame
     by_target: pd.DataFrame
-
-    def _summary(self) -> dict[str, Any]:
-        fields = {key: value for key, value in vars(self).items() if key != "by_target"}
-        return {"format": 1, **fields, "moves": self.moves.to_dict("records")}
 
     def _overview(self) -> tuple[list[str], dict[str, pd.DataFrame]]:
         broken, hidden = self.violations, len(self.violations) - _SHOWN
@@ -77,7 +73,6 @@ def audit(network: Network, plan: Any) -> Audit:
         Series or dict of totals by name; or a Result.
     """
     table = _table_of(plan)
-    expect(network, "Network")
     allocation = read_allocation(table, network)
     best = rational_plan(network)
     if best.status != "optimal":
@@ -109,6 +104,11 @@ def audit(network: Network, plan: Any) -> Audit:
             }
         ),
     )
+
+
+def audit_summary(report: Audit) -> dict[str, Any]:
+    fields = {key: value for key, value in vars(report).items() if key != "by_target"}
+    return {"format": 1, **fields, "moves": report.moves.to_dict("records")}
 
 
 def plan_file(path: Path) -> Path:

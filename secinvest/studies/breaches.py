@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from secinvest._text import figure, printable
+from secinvest.common.arrays import Floats
+from secinvest.common.text import figure, printable
 from secinvest.model.allocation import Allocation
-from secinvest.model.arrays import Floats
-from secinvest.solvers.feasibility import Conflict, route
-from secinvest.solvers.problem import Problem, Side
+from secinvest.model.problem import Problem, Side
+from secinvest.proof.feasibility import Conflict, route
 
 _ROUNDING = 1e-5  # people round what they write down
 

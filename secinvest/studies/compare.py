@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from secinvest import _progress
+from secinvest.common.progress import progress_line
 from secinvest.errors import InputError, SecinvestWarning, SolverError
-from secinvest.model.network import Network, expect
-from secinvest.solvers.jit import Kernel
-from secinvest.solvers.options import Options, choice
-from secinvest.solvers.problem import Problem
-from secinvest.solvers.result import Result
-from secinvest.solvers.solve import obstacle, solve_quietly
+from secinvest.methods.jit import Kernel
+from secinvest.methods.options import Options, choice
+from secinvest.model.network import Network
+from secinvest.model.problem import Problem
+from secinvest.result import Result, summary_of
+from secinvest.solve import obstacle, solve_quietly
 from secinvest.studies.solves import finished
 
 _CONTESTANTS: dict[str, dict[str, Any]] = {
@@ -50,7 +50,6 @@ def compare(
 
     `secinvest.plot.convergence` draws the table. Ctrl-C returns the finished rows.
     """
-    expect(network, "Network")
     problem = Problem.of(network)
     chosen = _suitable(problem) if methods is None else _named(methods)
     contestants = {}
@@ -59,7 +58,7 @@ def compare(
         contestants[name] = Options(tol=tol, **_CONTESTANTS[name], **admm)  # type: ignore[arg-type]
     results: dict[str, Result | None] = {}
     try:
-        with _progress.status("compare", progress) as report:
+        with progress_line("compare", progress) as report:
             for name, options in contestants.items():
                 report(f"{name}: preparing")
                 results[name] = result = _timed(network, problem, options, report)
@@ -111,7 +110,7 @@ def _table(results: dict[str, Result | None], budget: float) -> pd.DataFrame:
     best = min(certified, key=lambda result: result.gap, default=None)
     rows = []
     for name, result in results.items():
-        row = {**(result._summary() if result else {"status": "error"}), "method": name}
+        row = {**(summary_of(result) if result else {"status": "error"}), "method": name}
         if result and best:
             row["distance"] = np.abs(result.received - best.received).max() / budget
         rows.append(row)

@@ -6,10 +6,10 @@ from functools import cache
 
 import numpy as np
 
+from secinvest.common.arrays import Floats
 from secinvest.errors import InfeasibleError, InputError
-from secinvest.model.arrays import Floats
+from secinvest.methods.options import Options
 from secinvest.model.network import Network
-from secinvest.solvers.options import Options
 from secinvest.studies.solves import finished
 
 _GRID = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from secinvest.model.arrays import Floats, Ints, Mask
-from secinvest.solvers.problem import Problem, Side
+from secinvest.common.arrays import Floats, Ints, Mask
+from secinvest.model.problem import Problem, Side
 
 UNSPENT = "(unspent)"
 _MOVES, _CANDIDATES, _HALVINGS = 5, 20_000, 45

@@ -1,9 +1,9 @@
 """The single solves that studies are made of."""
 
+from secinvest.methods.options import Options
 from secinvest.model.network import Network
-from secinvest.solvers.options import Options
-from secinvest.solvers.result import Result
-from secinvest.solvers.solve import solve_quietly
+from secinvest.result import Result
+from secinvest.solve import solve_quietly
 
 
 def finished(network: Network, options: Options) -> Result:

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from secinvest import _progress
-from secinvest._text import counted, listed, quoted
+from secinvest.common.progress import progress_bar
+from secinvest.common.text import counted, listed, quoted
 from secinvest.errors import InfeasibleError, InputError, SecinvestError, SecinvestWarning
-from secinvest.model.network import Network, expect
-from secinvest.solvers.options import Options
-from secinvest.solvers.result import Result
-from secinvest.solvers.solve import check_override, overridden
+from secinvest.methods.options import Options
+from secinvest.model.network import Network, contents
+from secinvest.result import Result, summary_of
+from secinvest.solve import check_override, overridden
 from secinvest.studies.solves import finished, rational_plan
 from secinvest.studies.workers import outcomes
 
@@ -56,11 +56,10 @@ def sweep(
 
     A point that fails is a row with its `status` and `error`. Ctrl-C returns the finished rows.
     """
-    expect(network, "Network")
     grid = _grid(axes, change)
     if jobs is not None and not (isinstance(jobs, int) and jobs > 0):
         raise InputError(f"jobs must be a whole number of at least 1, not {jobs!r}")
-    wide = len(network._targets["name"]) <= _WIDE if totals is None else totals
+    wide = len(contents(network).targets["name"]) <= _WIDE if totals is None else totals
     solver = _PointSolver(network, change, Options(method, nodes, tol=tol, max_iter=max_iter), wide)
 
     # The rational plan depends on neither gamma nor tau, so one point works it out for its group.
@@ -76,7 +75,7 @@ def sweep(
     rows: dict[int, Point] = {}
     try:
         with (
-            _progress.bar("sweep", len(tasks), progress) as advance,
+            progress_bar("sweep", len(tasks), progress) as advance,
             closing(outcomes(solver, tasks, jobs)) as running,
         ):
             for number, row in running:
@@ -119,14 +118,15 @@ class _PointSolver:
                 raise InputError(f"change must return a Network, not a {type(network).__name__}")
         if "budget" not in point:
             return network
-        budget = network._sources["budget"] * point["budget"]
-        if len(short := network._sources["name"][budget < network._sources["min"]]):
+        sources = contents(network).sources
+        budget = sources["budget"] * point["budget"]
+        if len(short := sources["name"][budget < sources["min"]]):
             raise InfeasibleError(f"the multiplied budget is below the min of {listed(short)}")
         return network.replace(budget=budget)
 
     def _figures(self, result: Result) -> Point:
         received = result.received
-        row = {key: value for key, value in result._summary().items() if key in _FIGURES}
+        row = {key: value for key, value in summary_of(result).items() if key in _FIGURES}
         row |= {"spent": received.sum(), "funded": (received > _FUNDED * received.mean()).sum()}
         return row | (received.add_prefix(RECEIVED).to_dict() if self.wide else {})
 

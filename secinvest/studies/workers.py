@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Generator, Sequence
 from typing import TypeVar
 
-from secinvest._interrupt import ctrl_c_ignored
+from secinvest.common.interrupt import ctrl_c_ignored
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")

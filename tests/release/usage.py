@@ -1,4 +1,4 @@
-"""What a user can see of secinvest. Run with a release on the path, it prints that release's record.
+"""What a user can see of secinvest. With a release on the path, it prints that release's record.
 
 git archive COMMIT | tar -x -C OLD && PYTHONPATH=OLD python usage.py > COMMIT.json
 """

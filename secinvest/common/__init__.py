@@ -1,0 +1,1 @@
+"""Arrays, wording, display and signals: what every other package shares."""

@@ -1,0 +1,1 @@
+"""The centralized reference: OP-B through CVXPY, rescaled for the conic solvers."""

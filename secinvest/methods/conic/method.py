@@ -1,0 +1,101 @@
+"""Solves the whole problem as one sparse conic program."""
+
+import cvxpy as cp
+import numpy as np
+
+from secinvest.common.arrays import Floats
+from secinvest.common.text import listed
+from secinvest.errors import SolverError
+from secinvest.methods.conic.rescaling import Rescaling
+from secinvest.methods.conic.solvers import attempt
+from secinvest.methods.options import Options, installed_solvers
+from secinvest.methods.polish import offer_polished
+from secinvest.methods.pool import pooled_totals
+from secinvest.methods.presolve import presolved
+from secinvest.model.problem import Problem
+from secinvest.model.program import Program
+from secinvest.proof.certificate import Duals
+from secinvest.proof.ledger import Ledger
+
+_PASSES = 3
+
+
+def run(problem: Problem, options: Options, ledger: Ledger) -> None:
+    """Try each solver until one is certified, rescaling around the best plan after each miss."""
+    if not (reduced := presolved(problem, ledger)):
+        return
+    live = reduced.problem
+    centre, best_gap = _first_guess(live), np.inf
+    solvers = [options.solver] if options.solver else installed_solvers()
+    for solver in solvers:
+        for _ in range(_PASSES):
+            ledger.progress(f"cvxpy: solving with {solver}")
+            scaled = _ScaledProgram(live, centre)
+            accuracy = min(1e-4 * options.tol, 1e-10)
+            if not attempt(scaled.program, solver, accuracy, options.max_iter):
+                break
+            plan, duals = scaled.answer()
+            candidate = offer_polished(ledger, *reduced.expand(plan, duals))
+            steps = scaled.program.solver_stats.num_iters or 1
+            ledger.record(ledger.iterations + steps, candidate)
+            if candidate.certificate.optimal:
+                return
+            if options.max_iter and steps >= options.max_iter:
+                ledger.shortfall = "max_iter"
+                return
+            gap = candidate.rank[1]
+            if not gap < best_gap / 2:
+                break
+            centre, best_gap = live.within_maxima(plan), gap
+    if ledger.best is None:
+        raise SolverError(f"{listed(solvers)} found no plan; try another solver or method")
+
+
+def _first_guess(problem: Problem) -> Floats:
+    """A plan of the right magnitudes: pooled water-filling, held back where every link costs."""
+    targets = problem.targets
+    low, budget = targets.lower, problem.sources.upper.sum()
+    cost = -targets.max(problem.utilities.slope(np.zeros(problem.links)))
+    with np.errstate(divide="ignore"):
+        log_cost = np.log(np.maximum(cost, 0))
+    high = problem.losses.demand(log_cost, low, problem.ceiling, problem.ceiling / 2)[0]
+    totals = pooled_totals(problem.losses, low, high, np.array([budget]))[0][0]
+    even = problem.even_split()
+    plan = even * targets.spread(totals / targets.sum(even))
+    forced = problem.sources.spread(problem.sources.lower / problem.sources.degree)
+    return np.maximum(plan, forced)
+
+
+class _ScaledProgram:
+    """The paper's program, in units that make amounts and objective of order 1 near `centre`."""
+
+    def __init__(self, problem: Problem, centre: Floats) -> None:
+        targets, sources, losses = problem.targets, problem.sources, problem.losses
+        totals = problem.received(centre)
+        target_unit = np.minimum(
+            totals + (totals.mean() or problem.ceiling.mean()), problem.ceiling
+        )
+        unit = np.minimum(targets.spread(target_unit), sources.spread(sources.upper))
+        # Part of a loss may be beyond any budget; the unit of value is the part that moves.
+        movable = np.minimum(losses.perceived(totals), losses.marginal(totals) * target_unit)
+        gains = np.abs(problem.utilities.value(np.maximum(centre, 1e-3 * unit)))
+        self._value = (movable.sum() + gains.sum()) / len(targets) or 1.0
+
+        rescaling = Rescaling()
+        self._printed = printed = Program(problem, rescaling.power)
+        self._plan = rescaling.variable(printed.plan, centre, unit)
+        objective = rescaling.expression(printed.objective, self._value) / self._value
+        self._rows = {old.id: rescaling.constraint(old) for old in printed.constraints}
+        constraints = [new for new, _ in self._rows.values()]
+        self.program = cp.Problem(cp.Minimize(objective), constraints + rescaling.cones)
+
+    def answer(self) -> tuple[Floats, Duals]:
+        printed = self._printed
+        prices = self._dual(printed.budgets)
+        if len(printed.floored):
+            prices[printed.floored] -= self._dual(printed.minima)
+        return np.asarray(self._plan.value), Duals(prices)
+
+    def _dual(self, constraint: cp.Constraint) -> Floats:
+        new, unit = self._rows[constraint.id]
+        return self._value * np.ravel(new.dual_value) / unit

@@ -1,0 +1,176 @@
+"""One point on the way to the optimum, and Mehrotra's predictor-corrector step from it."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from secinvest.common.arrays import TINY, Floats, dot
+from secinvest.methods.interior import kernels
+from secinvest.methods.interior.bounds import Bounds
+from secinvest.methods.interior.linear import system_for
+from secinvest.model.problem import Problem
+from secinvest.proof.certificate import Duals
+
+_TO_BOUNDARY = 0.99
+_REGULARIZATION = 1e-14  # keeps the system regular where every node of a group is pinned
+
+
+class Iterate:
+    """Links have an amount and a reduced cost, bounds have a slack and a dual; all are positive.
+
+    `error` estimates the gap. Nodes are numbered targets first, then sources.
+    """
+
+    _amount: Floats
+    _reduced_cost: Floats
+    _slack: Floats
+    _duals: Floats
+    _pinned_prices: Floats
+    _implied: Floats  # the marginal loss that the prices imply, which the true one approaches
+    _curvature: Floats
+
+    def __init__(self, problem: Problem) -> None:
+        targets, n = problem.targets, len(problem.targets)
+        self._problem, self._bounds, self._n = problem, Bounds(problem), n
+        self._utilities = problem.utilities.take(targets.order)
+        source, start = problem.sources.node.astype(np.int32)[targets.order], targets.start
+        self._gain, self._scaling, self._growth = (np.ones(problem.links) for _ in range(3))
+        shape = n, len(problem.sources)
+        self._system = system_for(csr_array((self._scaling, source, start.astype(np.int32)), shape))
+        self._start()
+        layout = (source + n).astype(np.uint32), start.astype(np.uint32)
+        self._links = *layout, self._amount, self._reduced_cost
+        self._measure()
+
+    @property
+    def plan(self) -> Floats:
+        plan = np.empty(len(self._amount))
+        plan[self._problem.targets.order] = self._amount
+        return plan
+
+    @property
+    def duals(self) -> Duals:
+        return Duals(self._node_prices()[self._n :])
+
+    def advance(self) -> None:
+        """Raises FloatingPointError, and stays put, if rounding has spoilt the step."""
+        self._factor()
+        centre, trust, right_side, slack_growth = self._predict()
+        aim = centre / (self._slack * self._duals) + trust * slack_growth * (1 + slack_growth)
+        prices, totals, slack_growth = self._solve_nodes(right_side, aim)
+        dual_growth = aim - 1 - slack_growth
+        least = kernels.correct(
+            *self._links, self._gain, self._scaling, prices, self._growth, centre, trust
+        )
+        if not np.isfinite(least + prices.sum() + dual_growth.sum()):
+            raise FloatingPointError
+        least = np.minimum(slack_growth, dual_growth).min(initial=least)
+        length = _TO_BOUNDARY / max(-least, _TO_BOUNDARY)
+
+        kernels.move(*self._links, self._growth, self._gain, length, self._totals)
+        self._slack *= 1 + length * slack_growth
+        self._duals *= 1 + length * dual_growth
+        self._pinned_prices += length * prices[self._bounds.pinned]
+        foreseen = self._marginal - self._curvature * totals[: self._n]
+        self._implied = np.maximum(
+            self._implied + length * (foreseen - self._implied), 0.01 * self._implied
+        )
+        self._measure()
+
+    def _start(self) -> None:
+        """Most of each budget split evenly, priced at what it is worth there."""
+        problem, bounds, n = self._problem, self._bounds, self._n
+        targets, sources = problem.targets, problem.sources
+        plan = 0.9 * problem.within_maxima(problem.even_split())
+        self._totals = np.r_[targets.sum(plan), sources.sum(plan)]
+        self._implied = problem.losses.marginal(self._totals[:n])
+        worth = plan * (targets.spread(self._implied) + np.abs(problem.utilities.slope(plan)))
+        product = 0.1 * worth.mean() or 1.0
+        price = np.r_[np.zeros(n), sources.sum(worth + product)] / self._totals
+        self._amount = plan[targets.order]
+        self._reduced_cost = product / self._amount
+        self._slack = np.maximum(np.abs(bounds.slack(self._totals)), 0.1 * bounds.limit)
+        self._duals = product / self._slack + price[bounds.node] * (bounds.sign > 0)
+        self._pinned_prices = price[bounds.pinned]
+
+    def _measure(self) -> None:
+        """The residuals of the optimality conditions, and what they add to the gap."""
+        bounds, losses, curves = self._bounds, self._problem.losses, self._utilities.curves
+        received = self._totals[: self._n]
+        self._level, self._fall = losses.log_marginal(received)
+        self._marginal = np.exp(np.minimum(self._level, 690))
+        worth = -self._node_prices()
+        worth[: self._n] += self._marginal
+        slope = self._utilities.slope(self._amount)
+        bend = np.empty(0) if curves.linear else np.maximum(slope * curves.bend(self._amount), 0)
+        self._link_diagonal, self._right_side, products, self._dual_residual, utility = (
+            kernels.measure(*self._links, slope, bend, worth, self._gain, self._scaling)
+        )
+        self._products = products + dot(self._slack, self._duals)
+        self._residual = bounds.slack(self._totals) - self._slack
+        self._pinned_residual = bounds.pinned_at - self._totals[bounds.pinned]
+
+        # Where most of the loss cannot be reduced, a small gap would still leave totals loose.
+        perceived = losses.perceived(received).sum()
+        movable = dot(self._marginal, received) + 1e-3 * perceived
+        self._scale = max(min(perceived, movable) + utility, TINY)
+        residuals = np.r_[self._residual / bounds.limit, self._pinned_residual / bounds.pinned_at]
+        self.residuals = float(np.abs(residuals).max()), self._dual_residual / self._scale
+        self.error = max((self._products + self._dual_residual) / self._scale, self.residuals[0])
+
+    def _factor(self) -> None:
+        # Newton's tangent creeps along an exponential. The secant to the implied one lands on it.
+        distance = np.abs(self._level - np.log(self._implied)).clip(1e-9, 1e3)
+        secant = np.maximum(self._marginal, self._implied) * -np.expm1(-distance) / distance
+        self._curvature = np.fmax(secant * self._fall, 0)
+        hessian = self._bounds.by_node(self._duals / self._slack)
+        hessian[: self._n] += self._curvature
+        self._inverse_hessian = np.fmin(1 / hessian, 1e30 * self._link_diagonal)
+        self._inverse_hessian[self._bounds.pinned] = 0
+        diagonal = self._inverse_hessian + self._link_diagonal * (1 + _REGULARIZATION)
+        tolerance = min(self._products / self._scale, 1) * self._totals[: self._n].mean()
+        self._solve = self._system.factor(self._scaling, diagonal, tolerance)
+
+    def _predict(self) -> tuple[float, float, Floats, Floats]:
+        """See how far a step straight to the optimum would get, and aim accordingly.
+
+        Returns the product to aim at, the weight of the second-order term, each node's
+        right-hand side under that aim, and the growth of the bounds' slack.
+        """
+        prices, _, growth = self._solve_nodes(self._right_side, 0.0)
+        centred, curved, least, most, first, second = kernels.predict(
+            *self._links, self._gain, self._scaling, prices, self._growth
+        )
+        weighted = self._slack * self._duals * growth
+        first, second = first + weighted.sum(), second + dot(weighted, growth)
+        primal, dual = 1 / max(-growth.min(initial=least), 1), 1 / (1 + growth.max(initial=most))
+        left = (1 - dual) * self._products + (primal - dual) * first
+        left -= primal * dual * (first + second)
+        # Closing the gap ahead of the residuals would jam the iterate against its bounds.
+        centring = max(
+            max(left / self._products, 0) ** 3, 0.1 * self._dual_residual / self._products
+        )
+        centre = min(centring, 1) * self._products / (len(self._amount) + len(self._slack))
+        trust = 1.0 if min(primal, dual) > 0.1 else primal * dual
+        return centre, trust, self._right_side + centre * centred + trust * curved, growth
+
+    def _solve_nodes(
+        self, right_side: Floats, aim: Floats | float
+    ) -> tuple[Floats, Floats, Floats]:
+        """The changes of the nodes' prices and totals, and the growth of the bounds' slack.
+
+        `aim` is the factor by which each product of slack and dual is to change.
+        """
+        bounds = self._bounds
+        offset = bounds.by_node(
+            bounds.sign * self._duals * (aim - 1 - self._residual / self._slack)
+        )
+        shift = self._inverse_hessian * offset
+        shift[bounds.pinned] = -self._pinned_residual
+        prices = self._solve(right_side + shift)
+        totals = self._inverse_hessian * prices - shift
+        return prices, totals, (self._residual - bounds.sign * totals[bounds.node]) / self._slack
+
+    def _node_prices(self) -> Floats:
+        prices = self._bounds.by_node(self._bounds.sign * self._duals)
+        prices[self._bounds.pinned] = self._pinned_prices
+        return prices

@@ -1,0 +1,49 @@
+"""Runs the interior-point iteration until the certificate is content."""
+
+import numpy as np
+
+from secinvest.common.interrupt import ctrl_c_noted
+from secinvest.methods.interior.iterate import Iterate
+from secinvest.methods.options import Options
+from secinvest.methods.polish import offer_polished
+from secinvest.methods.presolve import Presolved, presolved
+from secinvest.model.problem import Problem
+from secinvest.proof.ledger import Ledger
+
+_ITERATIONS = 200
+_GAP = 1e-9
+_ATTEMPTS = 6
+
+
+def run(problem: Problem, options: Options, ledger: Ledger) -> None:
+    if not (reduced := presolved(problem, ledger)):
+        return
+    # Numba garbles an exception, so Ctrl-C waits for the end of an iteration.
+    with np.errstate(all="ignore"), ctrl_c_noted() as pressed:
+        _converge(reduced, options, ledger, pressed)
+    if pressed:
+        raise KeyboardInterrupt
+
+
+def _converge(reduced: Presolved, options: Options, ledger: Ledger, pressed: list[int]) -> None:
+    point = Iterate(reduced.problem)
+    goal, last, attempts = min(_GAP, options.tol / 2), options.max_iter or _ITERATIONS, 0
+    for iteration in range(1, last + 1):
+        before = point.error
+        try:
+            point.advance()
+        except (FloatingPointError, ZeroDivisionError, RuntimeError):  # the last is QDLDL's
+            attempts = _ATTEMPTS
+        candidate = None
+        stalled = before < min(point.error, options.tol / 10)
+        if point.error <= goal or stalled or attempts or pressed or iteration == last:
+            attempts += 1
+            candidate = offer_polished(ledger, *reduced.expand(point.plan, point.duals))
+        ledger.record(iteration, candidate, point.residuals)
+        if candidate is None:
+            ledger.progress(f"interior: iteration {iteration}, error {point.error:.1e}")
+            continue
+        proof = candidate.certificate
+        if (proof.optimal and proof.gap <= 2 * goal) or attempts > _ATTEMPTS or pressed:
+            return
+    ledger.shortfall = "max_iter"

@@ -1,0 +1,146 @@
+"""The optimization problem, as arrays. A plan is one amount a link, in the sources' link order."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from secinvest.common.arrays import Floats, Ints, Mask, summed
+from secinvest.model.exchange import Exchange
+from secinvest.model.losses import Losses
+from secinvest.model.network import Network, contents
+from secinvest.model.utilities import Utilities
+from secinvest.tables.cells import Cells
+
+
+@dataclass(frozen=True)
+class Side:
+    """The targets or the sources: the bounds on their totals, and the node of each link."""
+
+    names: Cells
+    lower: Floats
+    upper: Floats
+    node: Ints
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def degree(self) -> Ints:
+        return np.bincount(self.node, minlength=len(self))
+
+    @cached_property
+    def start(self) -> Ints:
+        """Node i's links are `order[start[i]:start[i + 1]]`."""
+        return np.r_[0, np.cumsum(self.degree)]
+
+    @cached_property
+    def order(self) -> Ints:
+        # NumPy sorts 16-bit keys in linear time, so sort by the low half and then the high half.
+        order = np.argsort(self.node.astype(np.uint16), kind="stable")
+        if len(self) > 2**16:
+            order = order[np.argsort((self.node >> 16).astype(np.uint16)[order], kind="stable")]
+        return order.astype(np.uint32)
+
+    def sum(self, values: Floats | Mask) -> Floats:
+        if self._in_runs and values.dtype != bool:
+            return np.add.reduceat(values, self.start[:-1])
+        return summed(self.node, values, len(self))
+
+    def min(self, values: Floats) -> Floats:
+        """The least value on each node's links; infinity for a node without links."""
+        least = np.full(len(self), np.inf)
+        np.minimum.at(least, self.node, values)
+        return least
+
+    def max(self, values: Floats) -> Floats:
+        return -self.min(-values)
+
+    def spread(self, values: Cells) -> Cells:
+        """Each node's value on each of its links."""
+        return np.repeat(values, self.degree) if self._in_runs else values.take(self.node)
+
+    def with_links(self, links: Mask) -> tuple["Side", Ints]:
+        """The nodes that `links` touch, and their positions here."""
+        node = self.node[links]
+        touched = np.bincount(node, minlength=len(self)) > 0
+        kept, position = np.flatnonzero(touched), np.cumsum(touched) - 1
+        return Side(self.names[kept], self.lower[kept], self.upper[kept], position[node]), kept
+
+    @cached_property
+    def _in_runs(self) -> bool:
+        """Whether the links come in long runs by node, which NumPy handles faster."""
+        long_runs = len(self.node) > 20 * len(self) > 0 and self.degree.all()
+        return bool(long_runs and (self.node[1:] >= self.node[:-1]).all())
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One process's share of the problem; with the plain `Exchange`, all of it."""
+
+    targets: Side
+    sources: Side
+    losses: Losses
+    utilities: Utilities
+    ceiling: Floats  # no target can receive more, as far as this process knows
+    exchange: Exchange
+
+    @classmethod
+    def of(cls, network: Network) -> "Problem":
+        held = contents(network)
+        links, targets, sources = held.links, held.targets, held.sources
+        target_side = Side(targets["name"], targets["min"], targets["max"], links.target)
+        source_side = Side(sources["name"], sources["min"], sources["budget"], links.source)
+        reach = target_side.sum(source_side.spread(source_side.upper))
+        ceiling = np.clip(reach, target_side.lower, target_side.upper)
+        return cls(target_side, source_side, held.losses, held.utilities, ceiling, Exchange())
+
+    @property
+    def links(self) -> int:
+        return len(self.sources.node)
+
+    @property
+    def custom(self) -> bool:
+        return self.losses.curves.custom or self.utilities.curves.custom
+
+    @property
+    def complete(self) -> bool:
+        return self.links == len(self.targets) * len(self.sources)
+
+    def link_between(self, source: Ints, target: Ints) -> Ints:
+        """The link of each pair of nodes; -1 if there is none, or if a node is -1."""
+        count = len(self.targets)
+        keys = np.where((source >= 0) & (target >= 0), source * count + target, -1)
+        return pd.Index(self.sources.node * count + self.targets.node).get_indexer(keys)
+
+    def received(self, plan: Floats) -> Floats:
+        return self.targets.sum(self.exchange.to_targets(plan))
+
+    def from_targets(self, values: Floats) -> Floats:
+        """Each target's value on each of its links, as the sources see it."""
+        return self.exchange.to_sources(self.targets.spread(values))
+
+    def even_split(self) -> Floats:
+        return self.sources.spread(self.sources.upper / np.maximum(self.sources.degree, 1))
+
+    @cached_property
+    def uncapped(self) -> Mask:
+        """The links whose target has no maximum."""
+        return self.from_targets(np.isinf(self.targets.upper).astype(float)) > 0
+
+    @cached_property
+    def any_capped(self) -> bool:
+        return bool(self.exchange.sum(np.isfinite(self.targets.upper).sum())[0])
+
+    def within_maxima(self, plan: Floats) -> Floats:
+        """A copy of `plan`, scaled down wherever it exceeds a budget or a maximum."""
+        plan = np.maximum(plan, 0)
+        if self.any_capped:
+            plan *= self.from_targets(_shrinkage(self.received(plan), self.targets.upper))
+        plan *= self.sources.spread(_shrinkage(self.sources.sum(plan), self.sources.upper))
+        return plan
+
+
+def _shrinkage(total: Floats, upper: Floats) -> Floats:
+    return np.divide(upper, total, out=np.ones(len(total)), where=total > upper)

@@ -1,0 +1,71 @@
+"""The two node subproblems of Proposition 5 in CVXPY, with each node's data as parameters.
+
+Nodes of one shape therefore share a subproblem, and a caller chooses the units through the data.
+"""
+
+from typing import Any
+
+import cvxpy as cp
+
+from secinvest.model.curves import Curve
+from secinvest.model.powers import below_power
+
+
+class Subproblem:
+    """minimise cost(pi) + alpha . pi + sum eta / 2 (pi - agreed)^2, within the node's bounds.
+
+    This is (18) with a target's loss as the cost, and (19) with minus a source's utility as the
+    cost and alpha negated. A `move` is sqrt(eta) (pi - agreed), which keeps the program DPP.
+    """
+
+    def __init__(self, links: int, floored: bool, capped: bool) -> None:
+        self.data: dict[str, Any] = {}
+        self.amounts = cp.Variable(links)
+        self.signs = self.amounts >= 0
+        total = cp.sum(self.amounts)
+        self.floor = total >= self.given("lower") if floored else None
+        self.cap = total <= self.given("upper") if capped else None
+
+    def given(self, name: str, size: int = 1, nonneg: bool = False) -> Any:
+        self.data[name] = cp.Parameter(size, nonneg=nonneg)
+        return self.data[name]
+
+    def minimise(self, cost: Any, cones: list[Any]) -> "Subproblem":
+        links = self.amounts.size
+        move, agreed = cp.Variable(links), self.given("agreed", links)
+        objective = cost + self.given("alpha", links) @ move + cp.sum_squares(move) / 2
+        moved = self.amounts == agreed + cp.multiply(self.given("root_step", links), move)
+        bounds = [bound for bound in (self.floor, self.cap) if bound is not None]
+        self.program = cp.Problem(cp.Minimize(objective), [moved, self.signs, *bounds, *cones])
+        return self
+
+    def curve(self, shape: Curve, z: Any) -> tuple[Any, Any]:
+        """`shape` of shift + rate * z, and the constraint that it needs."""
+        effort, shift = cp.Variable(z.size), self.given("shift", z.size)
+        return shape.expression(effort), effort == shift + cp.multiply(
+            self.given("rate", z.size), z
+        )
+
+
+def target_subproblem(node: Subproblem, shape: Curve, at_risk: bool, rational: bool) -> Subproblem:
+    """(18): the cost is U w(p(t)) = exp(log U - scale * a^gamma), with a = base + power * curve."""
+    if not at_risk:
+        return node.minimise(0, [])
+    curve, effort = node.curve(shape, cp.sum(node.amounts, keepdims=True))
+    defence = node.given("base") + cp.multiply(node.given("power", nonneg=True), curve)
+    if rational:
+        weighted, cones = (u := cp.Variable(1)), [u <= defence]
+    else:
+        gamma, rest = (node.given(name, nonneg=True) for name in ("gamma", "1 - gamma"))
+        weighted, cones = below_power(defence, gamma, rest)
+    loss = cp.exp(node.given("log_loss") - cp.multiply(node.given("scale"), weighted))
+    return node.minimise(cp.sum(loss), [effort, *cones])
+
+
+def source_subproblem(node: Subproblem, shape: Curve, curved: int) -> Subproblem:
+    """(19): the cost is -sum tau s(pi) on the first `curved` links. Linear ones add to alpha."""
+    if not curved:
+        return node.minimise(0, [])
+    curve, effort = node.curve(shape, node.amounts[:curved])
+    utility = cp.Variable(curved)
+    return node.minimise(-node.given("weight", curved) @ utility, [effort, utility <= curve])

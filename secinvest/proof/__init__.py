@@ -1,0 +1,1 @@
+"""All that `optimal` and `infeasible` rest on. Nothing here knows a method."""

@@ -1,0 +1,133 @@
+"""The proof of how close a plan is to optimal. docs/certificate.md has the derivation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from secinvest.common.arrays import Floats, dot
+from secinvest.model.problem import Problem, Side
+
+OVERSPEND = 1e-9
+UNDERFLOW = 1e-290
+_UNLIMITED = 1e100
+
+
+@dataclass(frozen=True)
+class Duals:
+    """What a method offers beside its plan. Any values give a bound; good ones a tight one."""
+
+    prices: Floats  # by source
+    tangent_at: Floats | None = None  # where curved utilities are linearised; by default, the plan
+
+    @classmethod
+    def none(cls, problem: Problem) -> "Duals":
+        return cls(np.zeros(len(problem.sources)))
+
+
+@dataclass(frozen=True)
+class Certificate:
+    objective: float
+    perceived_loss: float
+    true_loss: float
+    gap: float
+    violation: float  # relative distances beyond the bounds, summed
+    feasible: bool
+    optimal: bool
+    underflow: bool  # the losses are too small for a float, so nothing can be proved
+    duals: Duals  # those that the gap belongs to
+
+
+@np.errstate(all="ignore")
+def certify(problem: Problem, plan: Floats, duals: Duals, tol: float) -> Certificate:
+    """gap = (objective - bound) / (perceived loss + sum |utility|), for the bound of `duals`."""
+    losses, utility = problem.losses, problem.utilities.value(plan)
+    gain, gain_size = utility.sum(), np.abs(utility).sum()
+    del utility  # a million links make such arrays the peak of memory
+    amount, spent = problem.exchange.to_targets(plan), problem.sources.sum(plan)
+    received = problem.targets.sum(amount)
+    perceived = losses.perceived(received)
+    broken = _broken(problem.targets, received, tol) + _broken(problem.sources, spent, tol)
+    perceived_loss, true_loss, gain, gain_size, breaches, violation, at_risk = problem.exchange.sum(
+        *(perceived.sum(), losses.true(received).sum(), gain, gain_size),
+        *(broken[0] + np.count_nonzero(~(plan >= 0)), broken[1], losses.loss.any().item()),
+    ).tolist()
+    scale = perceived_loss + gain_size
+
+    # objective - bound is a sum of clauses, none of them negative for a feasible plan. Each counts
+    # by its size, so that breaking a bound never looks like a gain.
+    slope, distance = _tangent_clause(problem, plan, duals.tangent_at)
+    prices = _admissible(problem, duals.prices, slope, scale)
+    distance += _source_clause(problem.sources, spent, prices)
+    link_price, price = target_prices(problem, prices, slope)
+    distance += dot(np.where(amount > 0, link_price - problem.targets.spread(price), 0), amount)
+    del link_price
+    distance += np.abs(_regret(problem, received, perceived, price)).sum()
+    (distance,) = problem.exchange.sum(distance)
+
+    underflow = bool(at_risk and scale < UNDERFLOW)
+    gap = 0.0 if distance == 0 else float(np.divide(distance, scale))
+    gap = np.inf if underflow or np.isnan(gap) else gap
+    return Certificate(
+        *(perceived_loss - gain, perceived_loss, true_loss, gap, violation),
+        feasible=not breaches,
+        optimal=not breaches and gap <= tol,
+        underflow=underflow,
+        duals=Duals(prices),
+    )
+
+
+def _tangent_clause(problem: Problem, plan: Floats, at: Floats | None) -> tuple[Floats, float]:
+    """The slopes of the tangents that replace the utilities, and how far above them they lie."""
+    utilities = problem.utilities
+    if at is None:
+        return utilities.slope(plan), 0.0
+    slope = utilities.slope(at)
+    return slope, np.abs(utilities.value(at) + slope * (plan - at) - utilities.value(plan)).sum()
+
+
+def _admissible(problem: Problem, prices: Floats, slope: Floats, scale: float) -> Floats:
+    """With nothing at stake, any trace of a price would be an infinite gap. At a negative net
+    price, a target without a maximum would take everything on offer.
+    """
+    least = problem.sources.max(np.where(problem.uncapped, slope, -np.inf))
+    return np.maximum(prices if scale else 0.0, least)
+
+
+def _source_clause(sources: Side, spent: Floats, prices: Floats) -> float:
+    """price * (b - spent), where b is the budget at a positive price, and else the minimum."""
+    return np.abs(prices * (np.where(prices > 0, sources.upper, sources.lower) - spent)).sum()
+
+
+def target_prices(problem: Problem, prices: Floats, slope: Floats) -> tuple[Floats, Floats]:
+    """What a unit costs along each link, and at each target's cheapest link.
+
+    A source without a budget has nothing to sell, so its links cost infinity.
+    """
+    asked = problem.sources.spread(np.where(problem.sources.upper > 0, prices, np.inf)) - slope
+    link_price = problem.exchange.to_targets(asked)
+    return link_price, problem.targets.min(link_price)
+
+
+def _regret(problem: Problem, received: Floats, perceived: Floats, price: Floats) -> Floats:
+    """f(t) + price * t less its minimum over t: what each target would gain by its best total."""
+    losses, low = problem.losses, problem.targets.lower
+    supplied = np.isfinite(price)
+    price, ceiling = np.where(supplied, price, 0), np.where(supplied, problem.ceiling, low)
+    # Beyond this total, the bill alone is more than loss and bill are together now.
+    affordable = np.where(price > 0, np.maximum(received, low) + perceived / price, np.inf)
+    high = np.minimum(ceiling, affordable)
+    unlimited = (high > _UNLIMITED) & (price >= 0)
+    high = np.where(unlimited, low, high)
+    best, error = losses.demand(np.log(np.maximum(price, 0)), low, high, received)
+    best = np.where(price < 0, high, best)
+    regret = perceived - losses.perceived(best) + price * (received - best)
+    # The loss is convex, so its tangent bounds what the root finder's error can hide.
+    regret += np.where(error > 0, np.abs(price - losses.marginal(best)) * error, 0)
+    return np.where(unlimited, perceived + price * received, regret)
+
+
+def _broken(side: Side, total: Floats, tol: float) -> Floats:
+    """How many bounds are broken, and the summed relative distance beyond them."""
+    over = np.where(total > side.upper, total / side.upper - 1, 0)
+    under = np.where(total < side.lower, 1 - total / side.lower, 0)
+    return np.array([np.count_nonzero((over > OVERSPEND) | (under > tol)), (over + under).sum()])

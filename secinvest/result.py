@@ -1,0 +1,91 @@
+"""What `solve` returns."""
+
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from secinvest.common.arrays import Floats
+from secinvest.common.display import Displayed
+from secinvest.common.text import counted, figure
+from secinvest.common.version import __version__
+from secinvest.io import csv_tables
+from secinvest.io import results as files
+from secinvest.io.folders import replacing
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Result(Displayed):
+    """A plan with its certificate. docs/results.md describes each field."""
+
+    status: str
+    method: str
+    objective: float
+    perceived_loss: float
+    true_loss: float
+    gap: float
+    iterations: int
+    seconds: float
+    plan: pd.DataFrame
+    by_target: pd.DataFrame
+    by_source: pd.DataFrame
+    history: pd.DataFrame
+    version: str = __version__
+    _eta: Floats | None = None  # as ADMM had tuned it for each row of the plan, for a warm start
+
+    @property
+    def received(self) -> pd.Series:
+        """Each target's total, indexed by name."""
+        return self.by_target.set_index("name")["received"]
+
+    @property
+    def prices(self) -> pd.Series:
+        """What one more unit of each source's budget would take off the objective, by name."""
+        return self.by_source.set_index("name")["price"]
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write the result files. `secinvest.load_result` opens them again."""
+        files.check_not_scenario_parts(Path(folder))
+        with replacing(Path(folder), files.RESULT_FILES) as stage:
+            write_result(self, stage)
+
+    def _overview(self) -> tuple[list[str], dict[str, pd.DataFrame]]:
+        return headlines(self), {
+            "targets": self.by_target.sort_values("received", ascending=False, kind="stable"),
+            "sources": self.by_source.sort_values("spent", ascending=False, kind="stable"),
+        }
+
+
+def load_result(folder: str | PathLike[str]) -> Result:
+    """Open a result that `Result.save` or `--out` wrote."""
+    return Result(**files.read_result(Path(folder).expanduser()))
+
+
+def write_result(result: Result, folder: Path) -> None:
+    for name in (*files.ROW_TABLES, "history"):
+        csv_tables.write(getattr(result, name), folder / f"{name}.csv")
+    files.write_json(summary_of(result), folder / "summary.json")
+
+
+def summary_of(result: Result) -> dict[str, Any]:
+    return {"format": files.RESULT_FORMAT, **{k: getattr(result, k) for k in files.SUMMARY_FIELDS}}
+
+
+def headlines(result: Result) -> list[str]:
+    status = result.status + " (NOT certified)" * (result.status != "optimal")
+    return [
+        f"Status: {status}, gap {result.gap:.1e} "
+        f"({result.method}, {counted(result.iterations, 'iteration')}, {result.seconds:.2f} s)",
+        f"Objective {figure(result.objective)}; perceived loss {figure(result.perceived_loss)}; "
+        f"true loss {figure(result.true_loss)}",
+    ]
+
+
+def tuned_eta(result: Result) -> Floats | None:
+    return result._eta
+
+
+def with_eta(result: Result, eta: Floats | None) -> Result:
+    return replace(result, _eta=eta)

@@ -1,0 +1,169 @@
+"""One entry point for every method."""
+
+import time
+import warnings
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from secinvest.errors import InputError, SecinvestWarning, SolverError
+from secinvest.methods import waterfill
+from secinvest.methods.options import Options
+from secinvest.methods.report import check_units, result_of
+from secinvest.model.network import Network, contents, expect
+from secinvest.model.problem import Problem
+from secinvest.proof.certificate import Duals
+from secinvest.proof.feasibility import check_feasible
+from secinvest.proof.ledger import Ledger, Progress
+from secinvest.result import Result
+
+_WATERFILL_FASTEST = 20_000  # links; it works out the totals once for each source
+
+
+def solve(
+    network: Network,
+    method: str = "auto",
+    *,
+    nodes: str | None = None,
+    variant: str | None = None,
+    solver: str | None = None,
+    gamma: float | None = None,
+    tau: float | None = None,
+    tol: float = 1e-6,
+    eta: float | None = None,
+    max_iter: int | None = None,
+    start: Result | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+) -> Result:
+    """Minimise perceived loss less utility, and certify the plan.
+
+    method: "auto", "waterfill", "interior", "cvxpy" or "admm". "auto" takes the fastest that
+        applies, and goes on to the next if the plan is not certified.
+    nodes: ADMM's node solvers, "compiled" (the default) or "cvxpy" (needed by custom curves).
+    variant: "accelerated" (the default), or "paper" for Algorithm 1.
+    solver: "clarabel", "ecos" or "scs", for the method "cvxpy" and for CVXPY nodes.
+    gamma, tau: override every row.
+    tol: the largest gap that counts as optimal.
+    eta: fixes ADMM's penalty, which otherwise tunes itself.
+    max_iter: the most iterations or rounds.
+    start: an earlier result to start ADMM from, matched by name.
+    checkpoint: a folder in which ADMM saves its state, and from which it resumes.
+
+    A plan that is not certified is returned with a warning. So is the best plan at Ctrl-C.
+    """
+    folder = None if checkpoint is None else Path(checkpoint)
+    options = Options(method, nodes, variant, solver, tol, eta, max_iter, start, folder)
+    result = solve_quietly(overridden(network, gamma=gamma, tau=tau), options)
+    warn_unless_certified(result, tol)
+    return result
+
+
+def overridden(network: Network, **columns: float | None) -> Network:
+    """`network` with each given value in every row."""
+    expect(network, "Network")
+    given = {column: value for column, value in columns.items() if value is not None}
+    for column, value in given.items():
+        check_override(column, value)
+    return network.replace(**given) if given else network
+
+
+def check_override(column: str, value: float) -> None:
+    allowed = "in (0, 1]" if column == "gamma" else "that is finite and 0 or more"
+    number = isinstance(value, int | float | np.number)
+    if not (number and (0 < value <= 1 if column == "gamma" else 0 <= value < np.inf)):
+        raise InputError(
+            f"{column} must be a number {allowed}, not {value if number else repr(value)}"
+        )
+
+
+def warn_unless_certified(result: Result, tol: float) -> None:
+    if result.status == "optimal":
+        return
+    if result.status == "interrupted":
+        cause = f"it is the best so far, with a gap of {result.gap:.1e}"
+    elif result.gap > tol:
+        cause = f"its gap is {result.gap:.1e}, above tol = {tol:g}"
+    else:
+        cause = "it misses a minimum"
+    message = f"the plan is not certified ({result.method}: {result.status}); {cause}"
+    warnings.warn(message, SecinvestWarning, stacklevel=3)
+
+
+def solve_quietly(
+    network: Network, options: Options, progress: Progress = lambda text: None
+) -> Result:
+    """`solve` without the warning, for callers that report the status themselves."""
+    started = time.perf_counter()
+    problem = Problem.of(network)
+    methods = _methods(problem, options)
+    check_feasible(problem)
+    check_units(problem)
+    ledgers: list[Ledger] = []
+    for method in methods:
+        ledger = Ledger(problem, options.tol, method, progress, started)
+        try:
+            run_method(ledger, options)
+        except SolverError:
+            if method == methods[-1] and not ledgers:
+                raise
+            continue
+        ledgers.append(ledger)
+        if ledger.status in ("optimal", "interrupted") or (
+            options.max_iter and ledger.status == "max_iter"
+        ):
+            break
+    best = min(ledgers, key=lambda ledger: ledger.best.rank if ledger.best else (True, np.inf))
+    if ledgers[-1].status == "interrupted":
+        best.shortfall = "interrupted"
+    return result_of(best, contents(network))
+
+
+def run_method(ledger: Ledger, options: Options) -> None:
+    """Run the ledger's method. Afterwards the ledger holds a plan, even after Ctrl-C."""
+    problem = ledger.problem
+    try:
+        _method(ledger.method)(problem, options, ledger)
+    except KeyboardInterrupt:
+        ledger.shortfall = "interrupted"
+        if ledger.best is None:
+            ledger.offer(problem.even_split(), Duals.none(problem))
+
+
+def _method(name: str) -> Callable[[Problem, Options, Ledger], None]:
+    """Imported on use, because CVXPY, SciPy and Numba take long to load."""
+    if name == "cvxpy":
+        from secinvest.methods.conic.method import run
+    elif name == "interior":
+        from secinvest.methods.interior.method import run
+    elif name == "admm":
+        from secinvest.methods.admm.method import run
+    else:
+        run = waterfill.run
+    return run
+
+
+def obstacle(problem: Problem, method: str, nodes: str | None = None) -> str | None:
+    """Why a method cannot take this problem, if it cannot."""
+    if method == "waterfill":
+        return waterfill.obstacle(problem)
+    if problem.custom and nodes == "compiled":
+        return (
+            "compiled nodes take only the built-in attack models and utilities; "
+            "for custom ones use cvxpy nodes or another method"
+        )
+    return None
+
+
+def _methods(problem: Problem, options: Options) -> list[str]:
+    if options.method != "auto":
+        if reason := obstacle(problem, options.method, options.nodes):
+            raise InputError(f"the method {options.method} does not apply: {reason}")
+        return [options.method]
+    order = ["waterfill", "interior", "admm", "cvxpy"]
+    if problem.custom:
+        order = ["waterfill", "interior", "cvxpy", "admm"]
+    elif problem.links > _WATERFILL_FASTEST and len(problem.sources) > 10:
+        order[:2] = order[1::-1]
+    return [method for method in order if not obstacle(problem, method)]

@@ -1,0 +1,171 @@
+"""Turns cells, as people type them, into numbers and names."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from secinvest.common.arrays import Floats, Ints
+
+Cells = NDArray[Any]
+
+_PADDING = " \t\r\n\u00a0\u202f\u2009\u200b\ufeff"
+_CURRENCY = r"(?:US\$|[$€£¥₹]|USD|EUR|GBP|CHF)"
+_DRESSED = re.compile(
+    rf"(?P<sign>[-+]?)\s*{_CURRENCY}?\s*(?P<late_sign>[-+]?)"
+    rf"(?P<digits>[\d.,](?:[\d.,'’\s]*[\d.,])?)(?P<exponent>[eE][-+]?\d{{1,4}})?"
+    rf"\s*(?:(?P<percent>%)|{_CURRENCY})?"
+)
+_GROUPS = (
+    r"(?:[1-9]\d{{0,2}}(?P<by>[{0}'’\s])\d{{3}}(?:(?P=by)\d{{3}})*|[1-9]\d?(?:,\d\d)+,\d{{3}}|\d*)"
+)
+_WITH_MARK = {
+    ".": re.compile(_GROUPS.format(",") + r"(?:\.\d*)?"),
+    ",": re.compile(_GROUPS.format(".") + r"(?:,\d*)?"),
+}
+# A whole column is searched at once, one cell a line, because most columns are plain.
+_MAYBE_THOUSANDS = r"^[ +-]*[1-9]\d{{0,2}}\{0}\d{{3}} *$"
+_MAYBE = {mark: re.compile(_MAYBE_THOUSANDS.format(mark), re.M) for mark in ".,"}
+
+
+def is_blank(cell: object) -> bool:
+    if isinstance(cell, str):
+        return not cell.strip(_PADDING)
+    return (
+        cell is None or cell is pd.NA or cell is pd.NaT or (isinstance(cell, Real) and cell != cell)
+    )
+
+
+def as_name(cell: object) -> str:
+    """Names are text. A whole number, which a workbook stores as 7.0, is the name '7'."""
+    if isinstance(cell, str):
+        name = cell.strip(_PADDING)
+        return name if name.isascii() else unicodedata.normalize("NFC", name)
+    if is_blank(cell):
+        return ""
+    if isinstance(cell, float | np.floating) and float(cell).is_integer():
+        return str(int(cell))
+    return str(cell)
+
+
+def as_keyword(cell: object) -> str:
+    """A header or a model's name, whatever its case and spacing."""
+    return re.sub(r"[\s_–-]+", "_", as_name(cell).casefold())
+
+
+def distinct_names(cells: Cells) -> tuple[Ints, Cells]:
+    """Each cell's position in a list of names, so that a repeated name is cleaned once."""
+    try:
+        codes, distinct = pd.factorize(cells)
+    except TypeError:  # a cell holds a list or a table
+        codes, distinct = pd.factorize(np.array([as_name(cell) for cell in cells], object))
+    # pandas gives empty cells the code -1, which is the last name.
+    return codes, np.array([*_as_names(distinct.tolist()), ""], object)
+
+
+def _as_names(cells: list[Any]) -> Iterable[str]:
+    try:
+        plain = "".join(cells).isascii()
+    except TypeError:
+        plain = False
+    return [cell.strip(_PADDING) for cell in cells] if plain else map(as_name, cells)
+
+
+@dataclass
+class Numbers:
+    """A column of numbers: NaN where a cell is empty, unreadable or still ambiguous."""
+
+    values: Floats
+    marks: set[str] = field(default_factory=set)  # decimal marks that some cell proves
+    ambiguous: dict[int, dict[str, float]] = field(default_factory=dict)  # by row, then by mark
+    unreadable: list[int] = field(default_factory=list)
+
+
+def read_numbers(cells: Cells) -> Numbers:
+    if cells.dtype.kind in "fiu":
+        return Numbers(cells.astype(float))
+    cells = cells.astype(object, copy=False)
+    return _read_plain(cells) or _read_each(cells)
+
+
+def _read_plain(cells: Cells) -> Numbers | None:
+    """The fast way, for a column of undecorated text with one kind of decimal mark."""
+    try:
+        text = "\n".join(cells)
+    except TypeError:
+        return None
+    marks = {mark for mark in ".," if mark in text}
+    if len(marks) > 1 or any(letter in text for letter in "nN_"):
+        return None
+    filled = cells != ""
+    numbers = Numbers(np.full(len(cells), np.nan))
+    try:
+        pointed = np.array(text.replace(",", ".").split("\n"), object) if "," in marks else cells
+        numbers.values[filled] = pointed[filled].astype(float)
+    except (ValueError, IndexError):
+        return None
+    for mark in marks:
+        # One cell that cannot be a count of thousands proves the mark. It is usually near the top.
+        samples = text[: text.find("\n", 1_000) + 1], text
+        if all(len(_MAYBE[mark].findall(sample)) == sample.count(mark) for sample in samples):
+            return None
+        numbers.marks.add(mark)
+    return numbers
+
+
+def _read_each(cells: Cells) -> Numbers:
+    numbers = Numbers(np.full(len(cells), np.nan))
+    known: dict[str, dict[str, float]] = {}
+    for row, cell in enumerate(cells):
+        if is_blank(cell):
+            continue
+        if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
+            numbers.values[row] = cell if -1e308 < cell < 1e308 else np.inf  # type: ignore[operator]
+            continue
+        text = cell if isinstance(cell, str) else "?"
+        if (readings := known.get(text)) is None:
+            readings = known[text] = _readings(text)
+        if not readings:
+            numbers.unreadable.append(row)
+        elif len(set(readings.values())) > 1:
+            numbers.ambiguous[row] = readings
+        else:
+            numbers.values[row] = next(iter(readings.values()))
+            if len(readings) == 1:
+                numbers.marks.update(readings)
+    return numbers
+
+
+def _readings(text: str) -> dict[str, float]:
+    """What `text` means under each decimal mark that it can have."""
+    text = text.strip(_PADDING).replace("−", "-").replace("–", "-")
+    if text.startswith("(") and text.endswith(")"):  # an accountant's minus
+        text = "-" + text[1:-1].strip()
+    if re.fullmatch(rf"{_CURRENCY}\s*-|-\s*{_CURRENCY}", text):  # an accountant's zero
+        text = "0"
+    parts = _DRESSED.fullmatch(text) if len(text) < 400 else None
+    if not parts or (parts["sign"] and parts["late_sign"]) or not re.search(r"\d", parts["digits"]):
+        return {}
+    readings = {}
+    for mark, pattern in _WITH_MARK.items():
+        if pattern.fullmatch(parts["digits"]) and (mark == "." or parts["digits"].count(",") < 2):
+            digits = re.sub(rf"[^\d{mark}]", "", parts["digits"]).replace(",", ".")
+            number = Decimal(
+                parts["sign"] + parts["late_sign"] + digits + (parts["exponent"] or "")
+            )
+            readings[mark] = float(number.scaleb(-2) if parts["percent"] else number)
+    if len(set(readings.values())) > 1:
+        # Nobody groups the thousands of a mantissa or a percentage, or counts tenths of a cent.
+        if parts["exponent"] or parts["percent"]:
+            mark = "," if "," in text else "."
+            return {mark: readings[mark]}
+        if "$" in text and "," in text:
+            return {".": readings["."]}
+    return readings

@@ -1,0 +1,230 @@
+"""Reads a table's known columns with care."""
+
+import warnings
+from collections.abc import Sequence
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from secinvest.common.arrays import Floats, Ints, Mask
+from secinvest.common.text import listed, nearest, printable, quoted
+from secinvest.errors import SecinvestWarning
+from secinvest.tables.cells import (
+    Cells,
+    Numbers,
+    as_keyword,
+    as_name,
+    distinct_names,
+    is_blank,
+    read_numbers,
+)
+from secinvest.tables.table import Faults, Table
+
+_SHOWN_OF_A_KIND = 4
+
+
+class Reader:
+    """Typed access to a table's known columns. Faults are collected, not raised."""
+
+    def __init__(
+        self,
+        table: Table,
+        text: Sequence[str],
+        numeric: Sequence[str],
+        required: Sequence[str],
+        faults: Faults,
+    ) -> None:
+        self.origin, self.faults = table.origin, faults
+        self._point_by_default = table.point_by_default
+        self.cells = self._match_headers(table, [*text, *numeric], required)
+        self.rows = table.rows
+        self.complete = all(column in self.cells for column in required)
+        self._drop_empty_rows()
+        self._numbers = {c: read_numbers(self.cells[c]) for c in numeric if c in self.cells}
+        self._faulty: dict[str, Mask] = {}
+        self.names = cache(partial(_names, self.cells))
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def refuse(self, column: str, where: Mask | Ints, problem: Any) -> None:
+        """Note a fault in some rows. `problem` is a sentence, or a function of the row."""
+        rows = np.flatnonzero(where) if where.dtype == bool else where
+        if not len(rows):
+            return
+        rows = rows[~self.faulty(column)[rows]]  # one fault a cell is enough
+        self.faulty(column)[rows] = True
+        for row in rows[:_SHOWN_OF_A_KIND]:
+            cell = self.cells[column][row] if column in self.cells else None
+            shown = "empty" if is_blank(cell) else quoted(as_name(cell))
+            if isinstance(cell, float) and np.isnan(cell):
+                shown = "empty (NaN)"
+            self.faults.add(
+                f"{self.origin}, row {self.rows[row]}, column '{column}' is {shown}: "
+                f"{problem(row) if callable(problem) else problem}"
+            )
+        self.faults.count += max(len(rows) - _SHOWN_OF_A_KIND, 0)
+
+    def faulty(self, column: str) -> Mask:
+        return self._faulty.setdefault(column, np.zeros(len(self), bool))
+
+    def numbers(self, column: str, default: float | None, signed: bool = False) -> Floats:
+        """A column of finite numbers. With no `default`, every cell must be filled."""
+        if column not in self._numbers:
+            return np.full(len(self), np.nan if default is None else default)
+        numbers = self._numbers[column]
+        values = numbers.values
+        self._settle(column, numbers)
+        self.refuse(
+            column,
+            np.array(numbers.unreadable, int),
+            "write a finite number" + ("" if default is None else ", or leave the cell empty"),
+        )
+        # A float column has no way but infinity to say "no maximum" next to real ones.
+        if default != np.inf:
+            self.refuse(column, np.isinf(values), "write a finite number")
+        if not signed:
+            self.refuse(column, values < 0, "it cannot be negative; write 0 or more")
+        if default is None:
+            self.refuse(column, np.isnan(values), "every row needs a number here")
+            return values
+        return np.where(np.isnan(values), default, values)
+
+    def unique_names(self, column: str) -> Cells:
+        codes, distinct = self.names(column)
+        names = distinct[codes]
+        self.refuse(column, names == "", "every row needs a name")
+        self.refuse(
+            column,
+            pd.Index(names, dtype=object).duplicated(),
+            lambda row: (
+                f"a duplicate of row {self.rows[np.argmax(names == names[row])]}; "
+                "rename or remove one"
+            ),
+        )
+        return names
+
+    def positions(self, column: str, names: Cells, noun: str, needed: Mask | bool = True) -> Ints:
+        """Where each cell's name stands among `names`, or -1, which is a fault where `needed`."""
+        codes, distinct = self.names(column)
+        known = pd.Series(np.arange(len(names)), pd.Index(names, dtype=object))
+        known = known[~known.index.duplicated()]
+        found = np.r_[known.to_numpy(), -1][known.index.get_indexer(pd.Index(distinct, object))]
+
+        def remedy(row: int) -> str:
+            name = distinct[codes[row]]
+            if not name:
+                return f"every row needs a {noun}"
+            close = nearest(name, _alike(name, names), cutoff=0.5)
+            hint = f"did you mean {quoted(close)}?" if close else f"add it to the {noun}s"
+            return f"unknown {noun}; {hint}"
+
+        positions = found[codes]
+        self.refuse(column, (positions < 0) & needed, remedy)
+        return positions
+
+    def refuse_duplicate_links(self, source: Ints, target: Ints) -> None:
+        key = source * (target.max(initial=0) + 2) + target
+        self.refuse(
+            "target",
+            pd.Index(key).duplicated() & (source >= 0) & (target >= 0),
+            lambda row: (
+                f"a duplicate of the link from {quoted(as_name(self.cells['source'][row]))}"
+                f" in row {self.rows[np.argmax(key == key[row])]}; remove one"
+            ),
+        )
+
+    def _settle(self, column: str, numbers: Numbers) -> None:
+        """Read cells such as '1,200' by the decimal mark that their column, or table, uses."""
+        marks = numbers.marks or set().union(*(n.marks for n in self._numbers.values()))
+        unsettled = []
+        for row, readings in numbers.ambiguous.items():
+            if len(marks) == 1:
+                numbers.values[row] = readings[next(iter(marks))]
+            elif not marks and self._point_by_default and _is_plain(self.cells[column][row]):
+                numbers.values[row] = readings["."]
+            else:
+                unsettled.append(row)
+
+        def remedy(row: int) -> str:
+            small, large = sorted(numbers.ambiguous[row].values(), key=abs)
+            return (
+                f"ambiguous, it may mean {large:.0f} or {small:g}; write {large:.0f} or {small:.4f}"
+            )
+
+        self.refuse(column, np.array(unsettled, int), remedy)
+
+    def _match_headers(
+        self, table: Table, known: Sequence[str], required: Sequence[str]
+    ) -> dict[str, Cells]:
+        cells: dict[str, Cells] = {}
+        unknown = []
+        for header, column in table.columns:
+            if (keyword := as_keyword(header)) in cells:
+                self.faults.add(f"{self.origin} has two columns '{keyword}': remove one")
+            elif keyword in known:
+                cells[keyword] = column
+            elif not all(map(is_blank, column)):
+                unknown.append(as_name(header))
+        absent = [column for column in known if column not in cells]
+        for header in unknown:
+            if meant := _misspelling_of(header, absent):
+                self.faults.add(
+                    f"{self.origin} has a column {quoted(header)}: did you mean '{meant}'? "
+                    f"Correct it, or start it with '#' to have it ignored"
+                )
+            elif not header.startswith("#"):
+                what = f"the unknown column {quoted(header)}" if header else "a headless column"
+                meant = _misspelling_of(header, known)
+                hint = f" ('{meant}' is used)" if meant else ""
+                warnings.warn(f"{self.origin}: ignoring {what}{hint}", SecinvestWarning, 2)
+        headers = [printable(as_name(header)) for header, _ in table.columns]
+        for name in required:
+            if name not in cells:
+                self.faults.add(
+                    f"{self.origin} has no column '{name}': add it "
+                    f"(found {listed(headers) or 'no columns'})"
+                )
+        return cells
+
+    def _drop_empty_rows(self) -> None:
+        empty = np.arange(len(self.rows))
+        for column in self.cells.values():
+            if len(empty):
+                codes, distinct = distinct_names(column[empty])
+                empty = empty[(distinct == "")[codes]]
+        if len(empty):
+            self.cells = {name: np.delete(column, empty) for name, column in self.cells.items()}
+            self.rows = np.delete(self.rows, empty)
+
+
+def _names(cells: dict[str, Cells], column: str) -> tuple[Ints, Cells]:
+    codes, distinct = distinct_names(cells[column])
+    return codes.astype(np.int32), distinct
+
+
+def _is_plain(text: str) -> bool:
+    return "," not in text and "€" not in text
+
+
+def _misspelling_of(header: str, columns: Sequence[str]) -> str | None:
+    keyword = as_keyword(header)
+    if keyword.startswith("#"):
+        return None
+    synonyms = {"minimum": "min", "maximum": "max", "prob": "probability", "γ": "gamma", "τ": "tau"}
+    keyword = synonyms.get(keyword, keyword)
+    swapped = [column for column in columns if sorted(column) == sorted(keyword)]
+    return swapped[0] if swapped else nearest(keyword, columns, cutoff=0.8)
+
+
+def _alike(name: str, names: Cells) -> list[str]:
+    """The names worth comparing closely, which keeps a suggestion quick among very many."""
+    if len(names) < 5_000:
+        return names.tolist()
+    half = len(name) // 2
+    head, tail = name[: half + 1].casefold(), name[half:].casefold()
+    same_tail = [other for other in names if other.casefold().endswith(tail)]
+    same_head = [other for other in names if other.casefold().startswith(head)]
+    return same_tail[:2_500] + same_head[:2_500] or names[:2_500].tolist()

@@ -1,0 +1,55 @@
+import runpy
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from support import ROOT, case, expected
+
+import secinvest as si
+from secinvest.paper import runs
+from secinvest.paper.claims import Claim
+
+
+def test_the_case_study_is_the_reference_case():
+    assert si.paper.case_study() == case("paper")
+
+
+def test_reproduce(cli, monkeypatch):
+    monkeypatch.setattr(runs, "TAUS", (0.0, 0.25, 0.5, 1.0))  # each takes seconds
+    run = cli("reproduce", "--out", "out")
+    assert run.status == 0
+    for panel in ("gamma_allocation", "gamma_loss", "admm_convergence", "tau_loss"):
+        assert Path(f"out/{panel}.png").read_bytes().startswith(b"\x89PNG")
+        assert Path(f"out/{panel}.pdf").read_bytes().startswith(b"%PDF")
+
+    by_gamma, by_tau = (pd.read_csv(f"out/{name}.csv", index_col=name) for name in ("gamma", "tau"))
+    rows = {(row["gamma"], row["tau"]): row for row in expected("paper")}
+    for gamma, tau in [(0.1, 0), (0.3, 0), (0.5, 0), (1, 0), (0.5, 0.25), (0.5, 0.5), (0.5, 1)]:
+        row, found = rows[gamma, tau], by_tau.loc[tau] if tau else by_gamma.loc[gamma]
+        assert found["true_loss"] == pytest.approx(row["true_loss"], rel=2e-3)
+        assert found[list(row["received"])].to_dict() == pytest.approx(row["received"], abs=0.014)
+    assert pd.read_csv("out/convergence.csv")["gap"].iloc[-1] <= 1e-6
+
+    verdicts = [line.split(":")[1].strip() for line in run.out.splitlines() if "Verdict" in line]
+    conditional = "holds under a condition"
+    assert verdicts == ["holds"] * 10 + [conditional, "fails", conditional]
+    assert "0.5095" in run.out
+
+
+def test_an_unmet_claim_fails_whatever_its_condition():
+    assert Claim("", "", met=False, condition="gamma < 1").verdict == "fails"
+
+
+@pytest.mark.parametrize(
+    ("script", "data", "columns"),
+    [
+        ("gamma_study", "gamma", ["T1", "T5", "true_loss", "perceived_loss"]),
+        ("admm_study", "convergence", ["objective"]),
+        ("tau_study", "tau", ["true_loss", "centralized_true_loss"]),
+    ],
+)
+def test_the_scripts_draw_the_published_panels(cli, script, data, columns):
+    figure = runpy.run_path(str(ROOT / "experiments" / f"{script}.py"))["figure"]
+    curves = [list(line.get_ydata()) for ax in figure.axes for line in ax.lines]
+    for _, published in pd.read_csv(ROOT / "figures" / f"{data}.csv")[columns].items():
+        assert pytest.approx(published.tolist(), abs=1e-3) in curves
