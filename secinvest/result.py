@@ -11,9 +11,8 @@ from secinvest.common.arrays import Floats
 from secinvest.common.display import Displayed
 from secinvest.common.text import counted, figure
 from secinvest.common.version import __version__
-from secinvest.io import csv_tables
 from secinvest.io import results as files
-from secinvest.io.folders import replacing
+from secinvest.io.outputs import Output
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -46,10 +45,8 @@ class Result(Displayed):
         return self.by_source.set_index("name")["price"]
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write the result files. `secinvest.load_result` opens them again."""
-        files.check_not_scenario_parts(Path(folder))
-        with replacing(Path(folder), files.RESULT_FILES) as stage:
-            write_result(self, stage)
+        """Write a folder of files, or an .xlsx workbook. `secinvest.load_result` opens either."""
+        result_output(Path(folder).expanduser()).write(tables_of(self), summary_of(self))
 
     def _overview(self) -> tuple[list[str], dict[str, pd.DataFrame]]:
         return headlines(self), {
@@ -63,10 +60,13 @@ def load_result(folder: str | PathLike[str]) -> Result:
     return Result(**files.read_result(Path(folder).expanduser()))
 
 
-def write_result(result: Result, folder: Path) -> None:
-    for name in (*files.ROW_TABLES, "history"):
-        csv_tables.write(getattr(result, name), folder / f"{name}.csv")
-    files.write_json(summary_of(result), folder / "summary.json")
+def result_output(path: Path) -> Output:
+    files.check_not_scenario_parts(path)
+    return Output(path, files.RESULT_FILES)
+
+
+def tables_of(result: Result) -> dict[str, pd.DataFrame]:
+    return {name: getattr(result, name) for name in (*files.ROW_TABLES, "history")}
 
 
 def summary_of(result: Result) -> dict[str, Any]:

@@ -53,7 +53,7 @@ def solve(
 
     A plan that is not certified is returned with a warning. So is the best plan at Ctrl-C.
     """
-    folder = None if checkpoint is None else Path(checkpoint)
+    folder = None if checkpoint is None else Path(checkpoint).expanduser()
     options = Options(method, nodes, variant, solver, tol, eta, max_iter, start, folder)
     result = solve_quietly(overridden(network, gamma=gamma, tau=tau), options)
     warn_unless_certified(result, tol)

@@ -1,5 +1,6 @@
 import shutil
 from dataclasses import dataclass
+from pathlib import Path
 
 import pytest
 from support import CASES
@@ -25,6 +26,12 @@ def cli(capsys, tmp_path, monkeypatch):
         return Run(stop.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def hospital(cli):
+    cli("example", "hospital")
+    return Path("hospital")
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import numpy as np
 import secinvest as si
 
 ROOT = Path(__file__).parent.parent
-CASES, STORED = ROOT / "tests" / "cases", ROOT / "tests" / "stored"
+CASES, STORED, FAULTS = (ROOT / "tests" / name for name in ("cases", "stored", "faults"))
 
 
 def case(name):

@@ -23,5 +23,8 @@ Tol = Annotated[float, flag("The largest gap that counts as optimal.", "X")]
 Eta = Annotated[float | None, flag("Fix ADMM's penalty, which otherwise tunes itself.", "X")]
 MaxIter = Annotated[int | None, flag("The most iterations or rounds.", "N")]
 Checkpoint = Annotated[Path | None, flag("Save ADMM's state here, and resume from it.", "DIR")]
-Out = Annotated[Path | None, flag("Write the tables and plots to this folder.", "DIR")]
+Out = Annotated[
+    Path | None, flag("A folder for the tables and plots, or an .xlsx workbook.", "PATH")
+]
+Encoding = Annotated[str | None, flag("Of text files not in UTF-8, such as cp1251.", "NAME")]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary alone, as JSON.")]

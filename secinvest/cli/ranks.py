@@ -3,6 +3,7 @@
 import sys
 import time
 import traceback
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +13,7 @@ from secinvest.cli import flags, terminal
 from secinvest.cli.terminal import NOT_CERTIFIED, OPTIMAL, tell
 from secinvest.common.display import as_text
 from secinvest.errors import InfeasibleError
-from secinvest.io.folders import check_output
+from secinvest.io.folders import check_is_folder, check_output
 from secinvest.io.results import PART_FOLDERS, as_json
 from secinvest.io.scenarios import scenario_files
 from secinvest.methods.options import Options
@@ -30,12 +31,14 @@ def split(
     parts: Annotated[int | None, flags.flag("How many (default: one a party).", "N")] = None,
     gamma: flags.Gamma = None,
     tau: flags.Tau = None,
+    encoding: flags.Encoding = None,
 ) -> int:
     """Split a scenario into one folder for each MPI rank."""
     from secinvest.distributed.parts import split as write_parts
 
+    check_is_folder(out, "the output of split")
     check_output(out, PART_FOLDERS, scenario_files(scenario))
-    table = write_parts(overridden(load(scenario), gamma=gamma, tau=tau), parts, out)
+    table = write_parts(overridden(load(scenario, encoding), gamma=gamma, tau=tau), parts, out)
     print(as_text(table, len(table)))
     tell(f"Next: mpiexec -n {len(table)} secinvest negotiate {out} --out RESULT")
     return OPTIMAL
@@ -55,6 +58,7 @@ def negotiate(
     max_iter: flags.MaxIter = None,
     checkpoint: flags.Checkpoint = None,
     json: flags.Json = False,
+    encoding: flags.Encoding = None,
 ) -> int:
     """Run ADMM under mpiexec, with one rank for each part."""
     from secinvest.distributed import negotiate as rank
@@ -65,7 +69,10 @@ def negotiate(
     try:
         with exchange.together():
             options = Options("admm", nodes, variant, solver, tol, eta, max_iter, None, checkpoint)
-        result, summary = rank.negotiate(folder, out, options, exchange, _lines(first))
+        with redirect_stdout(sys.stderr):  # SCS prints its failures
+            result, summary = rank.negotiate(
+                folder, out, options, exchange, _lines(first), encoding
+            )
         result = rank.save_parts(result, summary, out, gather, exchange)
     except FailedElsewhere:
         return terminal.BAD_INPUT

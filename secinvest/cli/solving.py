@@ -1,5 +1,8 @@
 """The commands reproduce, example and solve."""
 
+import sys
+from contextlib import redirect_stdout
+from functools import partial
 from importlib import resources
 from pathlib import Path
 from typing import Annotated
@@ -11,14 +14,15 @@ from secinvest.cli.terminal import NOT_CERTIFIED, OPTIMAL, tell
 from secinvest.common.interrupt import ctrl_c_noted
 from secinvest.common.progress import progress_line
 from secinvest.errors import InputError
-from secinvest.io.folders import check_output, replacing
-from secinvest.io.results import RESULT_FILES, as_json, check_not_scenario_parts
+from secinvest.io.folders import check_is_folder, check_output, replacing
+from secinvest.io.results import as_json
 from secinvest.io.scenarios import scenario_files
+from secinvest.io.tables import suffix_of
 from secinvest.methods.options import Options
 from secinvest.model.network import load
 from secinvest.paper.reproduce import reproduce as reproduce_paper
 from secinvest.plot.files import draw_result
-from secinvest.result import summary_of, write_result
+from secinvest.result import result_output, summary_of, tables_of
 from secinvest.solve import overridden, solve_quietly, warn_unless_certified
 
 
@@ -28,6 +32,7 @@ def reproduce(
     ),
 ) -> int:
     """Draw the paper's figures and check its claims."""
+    check_is_folder(out, "the output of reproduce")
     claims, certified = reproduce_paper(out, tell)
     print(claims)
     tell(f"Wrote the four panels and their data to {out}")
@@ -37,8 +42,15 @@ def reproduce(
 
 
 def example(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> int:
-    """Write a fictional scenario in dollars, to edit."""
+    """Write a fictional scenario in dollars, to edit: a folder, an .xlsx or a .toml file."""
     files = {file.name: file for file in (resources.files("secinvest") / "example").iterdir()}
+    if suffix_of(folder) in (".xlsx", ".toml"):
+        if folder.exists():
+            raise InputError(f"{folder} already exists: choose a new name")
+        with resources.as_file(resources.files("secinvest") / "example" / "targets.csv") as path:
+            load(path.parent).save(folder)
+        tell(f"Wrote a fictional scenario to {folder}. Try:\n  secinvest solve {folder}")
+        return OPTIMAL
     check_output(folder)
     taken = [*scenario_files(folder), *(folder / name for name in files)]
     if existing := [path for path in taken if path.exists()]:
@@ -65,22 +77,24 @@ def solve(
     checkpoint: flags.Checkpoint = None,
     out: flags.Out = None,
     json: flags.Json = False,
+    encoding: flags.Encoding = None,
 ) -> int:
     """Find the best plan, and certify it."""
     options = Options(method, nodes, variant, solver, tol, eta, max_iter, checkpoint=checkpoint)
     if out:
-        check_not_scenario_parts(out)
-        check_output(out, RESULT_FILES, scenario_files(scenario))
-    with progress_line("reading the scenario") as report:
-        network = overridden(load(scenario), gamma=gamma, tau=tau)
+        result_output(out).check(scenario_files(scenario))
+    # SCS prints its failures, which must not spoil --json.
+    with progress_line("reading the scenario") as report, redirect_stdout(sys.stderr):
+        network = overridden(load(scenario, encoding), gamma=gamma, tau=tau)
         report("solving")
         result = solve_quietly(network, options, report)
     warn_unless_certified(result, tol)
     if out:
         # An impatient second Ctrl-C must not cost the plan that the first one saved.
-        with ctrl_c_noted(), replacing(out, RESULT_FILES) as stage:
-            write_result(result, stage)
-            draw_result(result, stage)
+        with ctrl_c_noted():
+            result_output(out).write(
+                tables_of(result), summary_of(result), partial(draw_result, result)
+            )
         tell(f"Wrote the result to {out}")
     print(as_json(summary_of(result)) if json else result)
     return OPTIMAL if result.status == "optimal" else NOT_CERTIFIED

@@ -1,5 +1,7 @@
 """The commands compare, sweep and audit."""
 
+import re
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -15,12 +17,12 @@ from secinvest.common.interrupt import ctrl_c_noted
 from secinvest.common.progress import progress_line
 from secinvest.common.text import quoted
 from secinvest.errors import InputError
-from secinvest.io import csv_tables
-from secinvest.io.folders import check_output, replacing
-from secinvest.io.results import as_json, write_json
+from secinvest.io.outputs import Output
+from secinvest.io.results import as_json
 from secinvest.io.scenarios import scenario_files
 from secinvest.model.network import load
 from secinvest.plot import style
+from secinvest.plot.files import draw_compare, draw_sweep
 from secinvest.solve import overridden
 from secinvest.studies.audit import audit as run_audit
 from secinvest.studies.audit import audit_summary, plan_file
@@ -32,13 +34,14 @@ _SWEEP_FILES = ("sweep.png", "heatmap.png", "sweep.csv")
 _AUDIT_FILES = ("audit.png", "audit.csv", "moves.csv", "audit.json")
 _SWEEP_SHOWN = ("status", "gap", "perceived_loss", "true_loss", "excess_true_loss", "funded")
 _ROWS, _MOST_STEPS = 60, 1_000_000
+_THOUSANDS = re.compile(r"(?<![\d.])[1-9]\d{0,2}(,\d{3})+(?![\d.])")
 _GRID = "a list such as 0,0.5,1, or FIRST:LAST:COUNT such as 0.1:1:19"
 
 
 def compare(
     scenario: flags.Scenario,
     methods: Annotated[
-        str | None,
+        list[str] | None,
         flags.flag("Some of interior,waterfill,admm,admm-paper,admm-cvxpy,cvxpy.", "LIST"),
     ] = None,
     gamma: flags.Gamma = None,
@@ -48,31 +51,26 @@ def compare(
     max_iter: flags.MaxIter = None,
     out: flags.Out = None,
     json: flags.Json = False,
+    encoding: flags.Encoding = None,
 ) -> int:
     """Benchmark ADMM against the centralized optimum."""
     if out:
-        check_output(out, _COMPARE_FILES, scenario_files(scenario))
-    network = overridden(load(scenario), gamma=gamma, tau=tau)
-    chosen = None if methods is None else methods.split(",")
+        Output(out, _COMPARE_FILES).check(scenario_files(scenario))
+    network = overridden(load(scenario, encoding), gamma=gamma, tau=tau)
+    chosen = None if methods is None else ",".join(methods).split(",")
     table = run_compare(network, chosen, tol=tol, eta=eta, max_iter=max_iter)
     if out and len(table):
-        from matplotlib.figure import Figure
-
-        with ctrl_c_noted(), replacing(out, _COMPARE_FILES) as stage:
-            csv_tables.write(table, stage / "compare.csv")
-            figure = Figure(figsize=(10, 4), layout="constrained")
-            for ax, against in zip(figure.subplots(1, 2), ("iteration", "seconds"), strict=True):
-                plot.convergence(table, against, ax=ax)
-            style.save(figure, stage / "compare.png")
+        with ctrl_c_noted():
+            Output(out, _COMPARE_FILES).write({"compare": table}, draw=partial(draw_compare, table))
         tell(f"Wrote the comparison to {out}")
     return _show(table, list(table), json)
 
 
 def sweep(
     scenario: flags.Scenario,
-    gamma: Annotated[str | None, flags.flag(f"Values of gamma: {_GRID}.", "GRID")] = None,
-    tau: Annotated[str | None, flags.flag("Values of tau.", "GRID")] = None,
-    budget: Annotated[str | None, flags.flag("Multipliers of every budget.", "GRID")] = None,
+    gamma: Annotated[list[str] | None, flags.flag(f"Values of gamma: {_GRID}.", "GRID")] = None,
+    tau: Annotated[list[str] | None, flags.flag("Values of tau.", "GRID")] = None,
+    budget: Annotated[list[str] | None, flags.flag("Multipliers of every budget.", "GRID")] = None,
     method: flags.Method = "auto",
     nodes: flags.Nodes = None,
     tol: flags.Tol = 1e-6,
@@ -83,23 +81,20 @@ def sweep(
     jobs: Annotated[int | None, flags.flag("Processes (default: as many as pay).", "N")] = None,
     out: flags.Out = None,
     json: flags.Json = False,
+    encoding: flags.Encoding = None,
 ) -> int:
     """Solve over a grid of gamma, tau and budget."""
     given = {"gamma": gamma, "tau": tau, "budget": budget}
-    axes = {axis: _values(axis, text) for axis, text in given.items() if text is not None}
+    axes = {axis: _values(axis, texts) for axis, texts in given.items() if texts}
     if not axes:
         raise InputError(f"give --gamma, --tau or --budget: {_GRID}")
     if out:
-        check_output(out, _SWEEP_FILES, scenario_files(scenario))
+        Output(out, _SWEEP_FILES).check(scenario_files(scenario))
     settings = {"nodes": nodes, "tol": tol, "max_iter": max_iter, "totals": totals, "jobs": jobs}
-    table = run_sweep(load(scenario), method=method, **settings, **axes)  # type: ignore[arg-type]
+    table = run_sweep(load(scenario, encoding), method=method, **settings, **axes)  # type: ignore[arg-type]
     if out and len(table):
-        with ctrl_c_noted(), replacing(out, _SWEEP_FILES) as stage:
-            csv_tables.write(table, stage / "sweep.csv")
-            style.save(plot.sweep(table).figure, stage / "sweep.png")
-            if len(varied := [axis for axis in axes if table[axis].nunique() > 1]) == 2:
-                heatmap = plot.heatmap(table, "excess_true_loss", *varied)
-                style.save(heatmap.figure, stage / "heatmap.png")
+        with ctrl_c_noted():
+            Output(out, _SWEEP_FILES).write({"sweep": table}, draw=partial(draw_sweep, table, axes))
         tell(f"Wrote the sweep to {out}")
     for error in table["error"][table["error"] != ""].unique()[:3]:
         tell(f"warning: a point failed: {error}")
@@ -114,25 +109,38 @@ def audit(
     tau: flags.Tau = None,
     out: flags.Out = None,
     json: flags.Json = False,
+    encoding: flags.Encoding = None,
 ) -> int:
     """Judge an allocation that someone really made."""
     if out:
-        check_output(out, _AUDIT_FILES, [*scenario_files(scenario), plan_file(plan)])
+        Output(out, _AUDIT_FILES).check([*scenario_files(scenario), plan_file(plan)])
     with progress_line("auditing"):
-        report = run_audit(overridden(load(scenario), tau=tau), plan)
+        report = run_audit(overridden(load(scenario, encoding), tau=tau), plan, encoding=encoding)
     if out:
-        with replacing(out, _AUDIT_FILES) as stage:
-            csv_tables.write(report.by_target, stage / "audit.csv")
-            csv_tables.write(report.moves, stage / "moves.csv")
-            style.save(plot.audit(report).figure, stage / "audit.png")
-            write_json(audit_summary(report), stage / "audit.json")
+        Output(out, _AUDIT_FILES).write(
+            {"audit": report.by_target, "moves": report.moves},
+            audit_summary(report),
+            lambda folder: style.save(plot.audit(report).figure, folder / "audit.png"),
+        )
         tell(f"Wrote the audit to {out}")
     print(as_json(audit_summary(report)) if json else report)
     return OPTIMAL if report.status == "optimal" else NOT_CERTIFIED
 
 
-def _values(axis: str, text: str) -> list[float]:
-    values: list[float] = []
+def _values(axis: str, texts: list[str]) -> list[float]:
+    """The values of a flag, from each time that it was given."""
+    for text in texts:
+        if grouped := _THOUSANDS.search(text):
+            mistake = (
+                f"--{axis} is {quoted(text)}: commas separate values, so this is not the number "
+                f"{grouped[0].replace(',', '')}"
+                + ". It takes multipliers of every budget, such as 0.5,1,2"
+                * (axis == "budget")
+            )
+            if ",0" in grouped[0]:
+                raise InputError(mistake)
+            tell(f"warning: {mistake}")
+    text, values = ",".join(texts), list[float]()
     try:
         for item in text.split(","):
             if ":" not in item:

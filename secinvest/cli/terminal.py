@@ -1,14 +1,17 @@
 """Messages and exit statuses. Nothing printed here is read as markup."""
 
 import io
+import os
 import sys
 import warnings
 from collections.abc import Callable
 from functools import wraps
+from pathlib import Path
 from typing import Any
 
 import typer
 
+from secinvest.common.interrupt import sigterm_as_ctrl_c
 from secinvest.common.text import printable
 from secinvest.errors import InfeasibleError, InputError, SecinvestError, SecinvestWarning
 
@@ -48,7 +51,11 @@ def guarded(command: Callable[..., int]) -> Callable[..., None]:
                 shown.add(str(message))
                 tell(f"warning: {message}")
 
-        with warnings.catch_warnings():
+        # A shell leaves the ~ in --out=~/x alone, and Windows leaves every one.
+        options = {
+            k: Path(os.path.expanduser(v)) if isinstance(v, Path) else v for k, v in options.items()
+        }
+        with warnings.catch_warnings(), sigterm_as_ctrl_c():
             warnings.simplefilter("always", SecinvestWarning)
             warnings.showwarning = show
             try:

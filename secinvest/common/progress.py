@@ -1,5 +1,7 @@
-"""Progress on standard error. It is drawn only in a terminal or a notebook."""
+"""Progress on standard error. It is drawn only in a terminal, and by the main thread."""
 
+import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -29,12 +31,14 @@ def progress_line(title: str, shown: bool = True) -> Iterator[Callable[[str], No
 def _display(shown: bool, *columns: Any) -> Any:
     from rich import console, progress
 
-    stderr = console.Console(stderr=True)
+    stderr = console.Console(stderr=True, force_jupyter=False)
+    # A notebook calls itself a terminal too, but keeps every line that was drawn.
+    live = stderr.is_terminal and "ipykernel" not in sys.modules
     return progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         *columns,
         console=stderr,
         transient=True,
         redirect_stdout=False,
-        disable=not (shown and (stderr.is_terminal or stderr.is_jupyter)),
+        disable=not (shown and live and threading.current_thread() is threading.main_thread()),
     )

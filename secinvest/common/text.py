@@ -15,9 +15,11 @@ def quoted(value: object) -> str:
     return f"'{printable(value)}'"
 
 
-def listed(names: Sequence[object], count: int | None = None, most: int = 8) -> str:
+def listed(
+    names: Sequence[object], count: int | None = None, most: int = 8, width: int = 60
+) -> str:
     """'A, B and C'. `count` is the full number when `names` is only a sample."""
-    shown = [printable(name) for name in names[:most]]
+    shown = [printable(name, width) for name in names[:most]]
     hidden = (len(names) if count is None else count) - len(shown)
     if hidden > 0:
         shown.append(f"{hidden:,} more")

@@ -1,5 +1,7 @@
 """Matches the two ends of every link, which lie in different parts, and builds a rank's problem."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -10,7 +12,7 @@ from secinvest.errors import InputError
 from secinvest.model.formulas import losses_of, utilities_of
 from secinvest.model.part import Ends, Part
 from secinvest.model.problem import Problem, Side
-from secinvest.tables.cells import Cells
+from secinvest.tables.cells import Cells, spaced
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
@@ -19,15 +21,20 @@ def problem_of(part: Part, exchange: MpiExchange) -> Problem:
     """Sources send a hash of each link's two names, and the targets look it up."""
     targets, sources, out, into = part.targets, part.sources, part.outgoing, part.incoming
     exchange.connect(out.rank)
-    announced = exchange.to_targets(
-        _keys(_hashes(sources["name"])[out.node], _hashes(out.far_names)[out.far], exchange.rank)
-    )
-    expected = _keys(
-        _hashes(into.far_names)[into.far], _hashes(targets["name"])[into.node], into.rank
-    )
-    row = _positions(announced, expected)
+
+    def matched(spelling: Callable[[Cells], Cells]) -> Ints:
+        source, target = spelling(sources["name"])[out.node], spelling(out.far_names)[out.far]
+        announced = exchange.to_targets(_keys(source, target, exchange.rank))
+        source, target = spelling(into.far_names)[into.far], spelling(targets["name"])[into.node]
+        return _positions(announced, _keys(source, target, into.rank))
+
+    row = matched(_hashes)
+    if exchange.sum((row < 0).sum())[0]:  # two owners may type one name with different spaces
+        alike = matched(lambda names: _hashes(np.array([*map(spaced, names)], object)))
+        row = np.where(row < 0, alike, row)
+        row[pd.Index(row).duplicated(keep=False)] = -1
     unknown_there = exchange.to_sources((row < 0).astype(float)) > 0
-    unannounced = np.ones(len(expected), bool)
+    unannounced = np.ones(len(into.node), bool)
     unannounced[row[row >= 0]] = False
     with exchange.together():
         _refuse(np.flatnonzero(unknown_there), out, sources["name"], exchange.rank, outgoing=True)

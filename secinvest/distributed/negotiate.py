@@ -11,8 +11,9 @@ from secinvest.common.interrupt import ctrl_c_noted
 from secinvest.distributed.handshake import problem_of
 from secinvest.distributed.parts import load_part
 from secinvest.distributed.world import MpiExchange
+from secinvest.errors import InputError
 from secinvest.io import csv_tables
-from secinvest.io.folders import check_output, replacing
+from secinvest.io.folders import check_is_folder, check_output, replacing, spare_folder
 from secinvest.io.results import (
     PART_FOLDERS,
     RESULT_FILES,
@@ -22,31 +23,37 @@ from secinvest.io.results import (
 )
 from secinvest.methods.options import Options
 from secinvest.methods.report import check_units, result_of
+from secinvest.model.suspicions import check_efficacy
 from secinvest.plot.files import draw_result
 from secinvest.proof.feasibility import check_feasible
 from secinvest.proof.ledger import Ledger, Progress
 from secinvest.result import Result, summary_of
 from secinvest.solve import run_method
+from secinvest.tables.table import Faults
 
 
 def negotiate(
-    folder: Path, out: Path, options: Options, exchange: MpiExchange, progress: Progress
+    folder: Path,
+    out: Path,
+    options: Options,
+    exchange: MpiExchange,
+    progress: Progress,
+    encoding: str | None,
 ) -> tuple[Result, dict[str, Any]]:
     """This rank's rows with the whole network's totals, and the summary."""
     with exchange.together():
+        check_is_folder(out, "the result of negotiate")
         check_not_scenario_parts(out)
         check_output(out, RESULT_FILES, [folder])
-        part = load_part(folder, exchange.rank, exchange.size)
+        part = load_part(folder, exchange.rank, exchange.size, encoding)
     started = time.perf_counter()
     problem = problem_of(part, exchange)
     if exchange.size == 1:
         check_feasible(problem)
     with exchange.together():
         check_units(problem)
-    if options.nodes != "cvxpy":
-        import numba
-
-        numba.set_num_threads(min(exchange.threads(), numba.get_num_threads()))
+    share = problem.received(problem.even_split())
+    check_efficacy(part.targets, part.no_efficacy, share, f"part-{exchange.rank}", Faults())
     ledger, before = Ledger(problem, options.tol, "admm", progress, started), exchange.bytes_sent
     run_method(ledger, options)
     sent = exchange.sum(exchange.bytes_sent - before)[0]
@@ -62,10 +69,9 @@ def save_parts(
     first, own = exchange.rank == 0, f"part-{exchange.rank}"
     tables = {name: getattr(result, name) for name in ROW_TABLES}
     with ctrl_c_noted():
-        with exchange.together():
-            if first:
-                with replacing(out, RESULT_FILES):
-                    pass
+        locked = _clear(out) if first else None
+        if spare := int(exchange.sum(int(spare_folder(out).name[4:]) if locked else 0)[0]):
+            out = out / f"new-{spare}"
         with exchange.together(), replacing(out, [own]) as stage:
             (stage / own).mkdir()
             for name, table in tables.items():
@@ -83,4 +89,15 @@ def save_parts(
                         csv_tables.write(getattr(result, name), stage / f"{name}.csv")
                     draw_result(result, stage, whole=gather)
                     write_json(summary, stage / "summary.json")
+                if locked:
+                    raise InputError(f"{locked} The new output is in {out}.")
     return result
+
+
+def _clear(out: Path) -> InputError | None:
+    """Removes an earlier result, or says why it stays."""
+    try:
+        with replacing(out, RESULT_FILES):
+            return None
+    except InputError as error:
+        return error

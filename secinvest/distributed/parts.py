@@ -48,7 +48,7 @@ def split(network: Network, parts: int | None, folder: Path) -> pd.DataFrame:
     return table if table["party"].any() else table.drop(columns="party")
 
 
-def load_part(folder: Path, rank: int, ranks: int) -> Part:
+def load_part(folder: Path, rank: int, ranks: int, encoding: str | None = None) -> Part:
     """Opens this rank's folder alone. Where the others are in sight, they are counted."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder of parts: make one with secinvest split")
@@ -64,4 +64,6 @@ def load_part(folder: Path, rank: int, ranks: int) -> Part:
             f"{counted(ranks, 'rank')}: {remedy}"
         )
     wanted = {**TABLES, "links": PART_LINK_COLUMNS}
-    return read_part(open_tables(folder / f"part-{rank}", wanted, ("links",)), rank, ranks)
+    return read_part(
+        open_tables(folder / f"part-{rank}", wanted, ("links",), encoding), rank, ranks
+    )

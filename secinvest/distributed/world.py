@@ -1,6 +1,5 @@
 """The MPI exchange: everything that passes between ranks passes through this file."""
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -30,6 +29,7 @@ class MpiExchange(Exchange):
             ) from None
         self._mpi, self._world = MPI, MPI.COMM_WORLD
         self.rank, self.size = self._world.rank, self._world.size
+        self._on_this_machine = self._world.Split_type(MPI.COMM_TYPE_SHARED).size
         self.bytes_sent = 0  # in per-link buffers
         self.agreed: Exception | None = None  # the error that all ranks know of
 
@@ -77,9 +77,7 @@ class MpiExchange(Exchange):
             raise self.agreed
 
     def threads(self) -> int:
-        """This rank's share of the machine's cores."""
-        machine = self._world.Split_type(self._mpi.COMM_TYPE_SHARED)
-        return max((os.cpu_count() or 1) // machine.size, 1)
+        return max(super().threads() // self._on_this_machine, 1)
 
     def abort(self, status: int) -> None:
         """End every rank, after an error that the others cannot know of."""

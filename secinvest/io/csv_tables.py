@@ -11,16 +11,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from secinvest.common.text import quoted
+from secinvest.common.text import counted, quoted
 from secinvest.errors import InputError
 from secinvest.io.grid import HEADER_WITHIN, header_row, header_score, table_of
-from secinvest.tables.cells import Cells, is_blank
+from secinvest.tables.cells import Cells, as_keyword, is_blank
 from secinvest.tables.table import Table
 
 _BLOCK = 50_000  # rows
 _DELIMITERS = ",;\t|"
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
 _FORMULA = re.compile(r"'*[=+\-@]")
+_NUMBER = re.compile(r"\W{0,4}\d[\d.,'\s]*+(?:[eE][-+]?\d+|[kKmMbB]n?| in \d+)?\W{0,4}$")
 _ESCAPED = re.compile(r"'+[=+\-@]")
 
 
@@ -32,6 +33,8 @@ def parse(text: str, known: Sequence[str], origin: str) -> Table:
         columns = _split_quickly(body, delimiter) or _split(body, delimiter, header, origin)
     except csv.Error as error:
         raise InputError(f"{origin} is not valid CSV ({error}): check its quotes") from None
+    if '"' in body and body.count("\n", 0, -1) >= len(columns[0]):
+        _check_quotes(columns, body.split("\n"), lines, delimiter, known, origin)
     if "'" in text and _ESCAPED.search(text):
         columns = [np.array([*map(unescaped, column)], object) for column in columns]
     return table_of(columns, header, origin, point_by_default=delimiter != ";")
@@ -93,6 +96,50 @@ def _layout(text: str, known: Sequence[str], origin: str) -> tuple[str, int, int
     if not layouts:
         raise csv.Error("its first row cannot be read")
     return max(layouts, key=lambda layout: layout[0])[1]
+
+
+def _check_quotes(
+    columns: list[Cells],
+    lines: list[str],
+    above: int,
+    delimiter: str,
+    known: Sequence[str],
+    origin: str,
+) -> None:
+    """Two stray quotes make one cell of the rows between them. A note's lines look like no rows."""
+    read = [place for place, column in enumerate(columns) if as_keyword(column[0]) in known]
+    breaks = np.sum([[cell.count("\n") for cell in column] for column in columns], axis=0)
+    starts = np.arange(len(breaks)) + np.cumsum(breaks) - breaks
+
+    def pattern(line: str) -> list[bool] | None:
+        """Which of the columns that are read hold numbers, were this line a row by itself."""
+        cells = line.replace('"', "").split(delimiter)
+        numeric = [bool(_NUMBER.match(cells[place])) for place in read if place < len(cells)]
+        whole = len(cells) == len(columns) and not any(c[:1] == " " for c in cells[1:])
+        return numeric if len(numeric) > 1 and (any(numeric) or whole) else None
+
+    for row in np.flatnonzero(breaks) if read else ():
+        record = lines[starts[row] : starts[row] + breaks[row] + 1]
+        first, *rest = map(pattern, record)
+        swallowed = first is not None and any(
+            other is not None
+            and other[0] == first[0]
+            and (any(map(min, first, other)) or not any(first))
+            for other in rest
+        )
+        if swallowed or not _well_quoted(delimiter).fullmatch("\n".join(record)):
+            line = above + starts[row] + 1
+            raise InputError(
+                f"{origin}, line {line}: a stray quote joins this line and the next "
+                f"{counted(breaks[row], 'line')} into one row: remove it, or close it there"
+            )
+
+
+def _well_quoted(delimiter: str) -> re.Pattern[str]:
+    """A row in which no text follows the closing quote of a cell of several lines."""
+    end = re.escape(delimiter)
+    cell = rf'(?: *+"(?:[^"\n]|"")*+"[^{end}\n]*+| *+"(?:[^"]|"")*+" *+|[^{end}\n]*+)'
+    return re.compile(rf"{cell}(?:{end}{cell})*+")
 
 
 def _split_quickly(body: str, delimiter: str) -> list[Cells] | None:

@@ -1,10 +1,11 @@
 """Writes output so that a file is never half written and a folder never mixes two runs."""
 
+import itertools
 import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from secinvest.common.interrupt import ctrl_c_noted
@@ -51,33 +52,53 @@ def replacing(folder: Path, owned: Sequence[str]) -> Iterator[Path]:
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".secinvest-", dir=folder) as name:
-            stage = Path(name)
+            (stage := Path(name, "new")).mkdir()
             yield stage
-            new, old = _entries(stage, owned), _entries(folder, owned)
             for file in stage.rglob("*"):
                 if file.is_file():
                     with file.open("r+b") as written:
                         os.fsync(written.fileno())
             with ctrl_c_noted() as pressed:
-                if (
-                    len(old) > 1
-                    or len(new) != 1
-                    or (old and old[0].name != new[0].name)
-                    or new[0].is_dir()
-                ):
-                    for entry in reversed(old):
-                        remove(entry)
-                for entry in new:
-                    entry.replace(folder / entry.name)
+                _swap(folder, stage, owned)
     if pressed:
         raise KeyboardInterrupt
 
 
-def remove(entry: Path) -> None:
-    if entry.is_dir() and not entry.is_symlink():
-        shutil.rmtree(entry)
-    else:
-        entry.unlink()
+def _swap(folder: Path, stage: Path, owned: Sequence[str]) -> None:
+    """If an old file is locked, as Excel locks it on Windows, both the old and the new survive."""
+    new, old, done = _entries(stage, owned), _entries(folder, owned), []
+    aside = Path(tempfile.mkdtemp(prefix="previous-", dir=folder))
+    one_file = len(new) == 1 and new[0].is_file() and [e.name for e in old] == [new[0].name]
+    moves = [] if one_file else [(entry, aside / entry.name) for entry in reversed(old)]
+    try:
+        for entry in old:
+            for file in (entry, *entry.rglob("*")):
+                file.replace(file)  # changes nothing, and fails where a real move would
+        for origin, goal in [*moves, *((entry, folder / entry.name) for entry in new)]:
+            origin.replace(goal)
+            done.append((origin, goal))
+    except OSError as error:
+        for origin, goal in reversed(done):
+            with suppress(OSError):
+                goal.rename(origin)
+        with suppress(OSError):
+            aside.rmdir()
+        kept = f" The new output is in {shutil.move(stage, spare_folder(folder))}." if new else ""
+        kept += f" Part of the old one is in {aside}." * aside.exists()
+        raise InputError(
+            f"cannot replace {error.filename or folder}: {error.strerror or error}. "
+            f"Is it open in another program?{kept}"
+        ) from None
+    shutil.rmtree(aside, ignore_errors=True)
+
+
+def spare_folder(folder: Path) -> Path:
+    return next(path for n in itertools.count(1) if not (path := folder / f"new-{n}").exists())
+
+
+def check_is_folder(path: Path, what: str) -> None:
+    if path.suffix.lower() in (".xlsx", ".toml") and not path.is_dir():
+        raise InputError(f"{what} must be a folder, not a file such as {path.name}")
 
 
 def _entries(folder: Path, owned: Sequence[str]) -> list[Path]:

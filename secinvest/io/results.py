@@ -12,6 +12,7 @@ import pandas as pd
 from secinvest.errors import InputError
 from secinvest.io import csv_tables
 from secinvest.io.text import check_file
+from secinvest.io.workbook import Workbook
 
 RESULT_FORMAT = 1
 SUMMARY_FIELDS = (
@@ -60,47 +61,70 @@ def as_json(summary: Any) -> str:
     return json.dumps(strict(summary), indent=2)
 
 
-def read_result(folder: Path) -> dict[str, Any]:
+def read_result(path: Path) -> dict[str, Any]:
     """The fields of a saved result."""
-    path = folder / "summary.json"
-    check_file(path)
+    if path.is_file() and path.suffix.lower() == ".xlsx":
+        return _read_workbook(path)
+    check_file(file := path / "summary.json")
     try:
-        summary = json.loads(path.read_text(encoding="utf-8-sig"))
+        summary = json.loads(file.read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{file} is not the summary of a result ({error!r})") from None
+    fields, parts = _fields(summary, file), summary.get("parts")
+    if not parts or (path / "plan.csv").exists():
+        return fields | {name: _read_csv(path, name) for name in _COLUMNS}
+    for name in ROW_TABLES:  # they were not gathered
+        pieces = [_read_csv(path / f"part-{part}", name) for part in range(parts)]
+        fields[name] = pd.concat(pieces, ignore_index=True)
+    return fields | {"history": _read_csv(path, "history")}
+
+
+def _fields(summary: Any, origin: Path) -> dict[str, Any]:
+    try:
         if summary["format"] > RESULT_FORMAT:
-            raise InputError(f"{path} has the newer format {summary['format']}: upgrade secinvest")
-        fields: Any = {
-            key: math.inf if summary[key] is None else summary[key] for key in SUMMARY_FIELDS
-        }
-    except (OSError, UnicodeError, json.JSONDecodeError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is not the summary of a result ({error!r})") from None
-    return fields | _read_tables(folder, summary.get("parts"))
+            raise InputError(
+                f"{origin} has the newer format {summary['format']}: upgrade secinvest"
+            )
+        fields = {key: summary[key] for key in SUMMARY_FIELDS}
+        for key in ("objective", "perceived_loss", "true_loss", "gap", "seconds"):
+            fields[key] = math.inf if fields[key] in (None, "") else float(fields[key])
+        return fields | {"iterations": int(fields["iterations"])}
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{origin} is not the summary of a result ({error!r})") from None
 
 
-def _read_tables(folder: Path, parts: int | None) -> dict[str, pd.DataFrame]:
-    """A result's tables, from its part folders if they were not gathered."""
-    if not parts or (folder / "plan.csv").exists():
-        return {name: _read_table(folder, name) for name in _COLUMNS}
-    tables = {
-        name: pd.concat(
-            [_read_table(folder / f"part-{part}", name) for part in range(parts)], ignore_index=True
-        )
-        for name in ROW_TABLES
-    }
-    return {**tables, "history": _read_table(folder, "history")}
+def _read_workbook(path: Path) -> dict[str, Any]:
+    book, known = Workbook(path), {"summary": ("field", "value"), **_COLUMNS}
+    if lacking := [name for name in known if name not in book.sheets]:
+        raise InputError(f"{path} is not a result: it has no sheet '{lacking[0]}'")
+    summary, *sheets = (pd.DataFrame(dict(t.columns), dtype=object) for t in book.tables(known))
+    tables = {name: _typed(cells, name, path) for name, cells in zip(_COLUMNS, sheets, strict=True)}
+    return _fields(dict(summary.to_numpy()[:, :2]), path) | tables
 
 
-def _read_table(folder: Path, name: str) -> pd.DataFrame:
-    path, columns = folder / f"{name}.csv", _COLUMNS[name]
-    check_file(path)
+def _read_csv(folder: Path, name: str) -> pd.DataFrame:
+    check_file(path := folder / f"{name}.csv")
     try:
         # As text first, because not every pandas reads floats back to the last bit.
-        table = pd.read_csv(path, usecols=columns, dtype=object, na_filter=False)
-        for column, cells in table.items():
-            if column in _NAMES:
-                table[column] = cells.map(csv_tables.unescaped).astype(str)
-            else:
-                numbers = np.where(cells == "", "nan", cells).astype(float)
-                table[column] = numbers.astype(int) if column == "iteration" else numbers
+        cells = pd.read_csv(path, dtype=object, na_filter=False)
     except (OSError, ValueError) as error:
         raise InputError(f"{path} is not as secinvest wrote it ({error})") from None
+    for column in cells.columns.intersection(_NAMES):
+        cells[column] = cells[column].map(csv_tables.unescaped)
+    return _typed(cells, name, path)
+
+
+def _typed(cells: pd.DataFrame, name: str, origin: Path) -> pd.DataFrame:
+    try:
+        table = cells[list(_COLUMNS[name])].copy()
+        for column, texts in table.items():
+            if column in _NAMES:
+                table[column] = texts.astype(str)
+            else:
+                numbers = np.where(texts == "", "nan", texts).astype(float)
+                table[column] = numbers.astype(int) if column == "iteration" else numbers
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{origin} is not as secinvest wrote it ({error})") from None
     return table

@@ -24,17 +24,20 @@ WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 _SCENARIO_FORMAT = 1
 
 
-def open_tables(path: Path, wanted: Wanted, required: Sequence[str]) -> dict[str, Table]:
+def open_tables(
+    path: Path, wanted: Wanted, required: Sequence[str], encoding: str | None = None
+) -> dict[str, Table]:
     if path.is_dir():
-        return _open_folder(path, wanted, required)
+        return _open_folder(path, wanted, required, encoding)
     if not path.exists():
         raise InputError(f"{path} does not exist")
     if suffix_of(path) in WORKBOOK_SUFFIXES:
         book = Workbook(path)
         sheets = _match(((name, name) for name in book.sheets), wanted, required, path, "sheet")
-        return {name: book.table(sheet, wanted[name]) for name, sheet in sheets.items()}
+        tables = book.tables({sheet: wanted[name] for name, sheet in sheets.items()})
+        return dict(zip(sheets, tables, strict=True))
     if suffix_of(path) == ".toml":
-        document = read_toml(path)
+        document = read_toml(path, encoding)
         keys = _match(((key, key) for key in document), wanted, required, path, "array of tables")
         return {
             name: toml_table(document[key], f"{path}, [[{name}]]") for name, key in keys.items()
@@ -45,7 +48,9 @@ def open_tables(path: Path, wanted: Wanted, required: Sequence[str]) -> dict[str
     )
 
 
-def open_single_table(path: Path, known: Sequence[str], names: Sequence[str]) -> Table:
+def open_single_table(
+    path: Path, known: Sequence[str], names: Sequence[str], encoding: str | None = None
+) -> Table:
     """The one table of a file. Among several, the first whose name is in `names`."""
 
     def pick(found: Sequence[str]) -> str:
@@ -56,12 +61,12 @@ def open_single_table(path: Path, known: Sequence[str], names: Sequence[str]) ->
 
     if suffix_of(path) in WORKBOOK_SUFFIXES:
         book = Workbook(path)
-        return book.table(pick(book.sheets), known)
+        return book.tables({pick(book.sheets): known})[0]
     if suffix_of(path) == ".toml":
-        document = read_toml(path)
+        document = read_toml(path, encoding)
         key = pick([key for key, value in document.items() if isinstance(value, list)])
         return toml_table(document[key], f"{path}, [[{key}]]")
-    return csv_tables.parse(read_texts([path])[0], known, str(path))
+    return csv_tables.parse(read_texts([path], encoding)[0], known, str(path))
 
 
 def suffix_of(path: Path) -> str:
@@ -83,9 +88,9 @@ def text_files(folder: Path) -> list[tuple[str, Path]]:
     ]
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path, encoding: str | None) -> dict[str, Any]:
     try:
-        document = tomllib.loads(read_texts([path])[0])
+        document = tomllib.loads(read_texts([path], encoding)[0])
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         if isinstance(error, InputError):
             raise
@@ -111,11 +116,13 @@ def toml_table(rows: Any, origin: str) -> Table:
     return Table(origin, list(columns.items()), np.arange(1, len(rows) + 1))
 
 
-def _open_folder(folder: Path, wanted: Wanted, required: Sequence[str]) -> dict[str, Table]:
+def _open_folder(
+    folder: Path, wanted: Wanted, required: Sequence[str], encoding: str | None
+) -> dict[str, Table]:
     files = _match(text_files(folder), wanted, required, folder, "CSV file")
     if "links" in files:
         _check_link_rows(files["links"])
-    texts = read_texts(list(files.values()))
+    texts = read_texts(list(files.values()), encoding)
     return {
         name: csv_tables.parse(texts.pop(0), wanted[name], str(path))
         for name, path in files.items()

@@ -1,11 +1,12 @@
 """Reads text files in whatever encoding they were saved."""
 
 import codecs
+import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from secinvest.common.text import listed
+from secinvest.common.text import counted, listed, quoted
 from secinvest.errors import InputError, SecinvestWarning
 from secinvest.tables import limits
 
@@ -16,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY, _BEYOND_ASCII = re.compile("[\udc80-\udcff]"), re.compile(r"[^\x00-\x7f]")
+_REMEDY = "save the file as UTF-8, or name its encoding with --encoding (encoding= in Python)"
 _WESTERN = "cp1252"
 _CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
 _CODE_PAGES += ["cp874", "cp932", "gb18030", "cp949", "cp950", "cp850", "mac_roman"]
@@ -30,7 +33,7 @@ def check_file(path: Path) -> None:
         raise InputError(f"{path} is not an ordinary file")
 
 
-def read_texts(paths: Sequence[Path]) -> list[str]:
+def read_texts(paths: Sequence[Path], encoding: str | None = None) -> list[str]:
     """The files' texts. Those in a code page share one guess, so that their names still match."""
     for path in paths:
         check_file(path)
@@ -38,18 +41,75 @@ def read_texts(paths: Sequence[Path]) -> list[str]:
         contents = [path.read_bytes() for path in paths]
     except OSError as error:
         raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
-    texts = [_as_unicode(data, path) for data, path in zip(contents, paths, strict=True)]
+    pairs = list(zip(contents, paths, strict=True))
+    if encoding is not None:
+        return [_one_line_end(_as_told(data, path, encoding)) for data, path in pairs]
+    texts = [_as_unicode(data, path) for data, path in pairs]
     if legacy := [i for i, text in enumerate(texts) if text is None]:
         files = listed([paths[i].name for i in legacy])
         page = _code_page(b"\n".join(contents[i] for i in legacy), files)
+        for i in legacy:
+            texts[i] = contents[i].decode(page)
         warnings.warn(
-            f"{files}: not UTF-8, read as {page}; if names look wrong, save as UTF-8",
+            f"{files}: not UTF-8, read as {page}, which gives {_sample(texts[legacy[0]] or '')}. "
+            f"If that looks wrong, {_REMEDY}",
             SecinvestWarning,
             2,
         )
-        for i in legacy:
-            texts[i] = contents[i].decode(page)
     return [_one_line_end(text or "") for text in texts]
+
+
+def _as_told(data: bytes, path: Path, encoding: str) -> str:
+    """A file that is plainly in Unicode stays so, since a folder may mix the two."""
+    try:
+        "a".encode(encoding)
+    except (LookupError, TypeError, UnicodeError):
+        raise InputError(f"unknown encoding {quoted(encoding)}: try cp1251, gbk or utf-8") from None
+    stray, proper = _utf8_evidence(data)
+    if any(data.startswith(mark) for mark, _ in _MARKS) or (proper > 3 and not stray):
+        return _as_unicode(data, path) or ""
+    try:
+        return data.decode(encoding)
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"{path}, line {line} is not in {encoding}: retype it, or {_REMEDY}"
+        ) from None
+
+
+def _utf8_evidence(data: bytes) -> tuple[int, int]:
+    """How many bytes are not UTF-8, and how many characters beyond ASCII are."""
+    text = data.decode(errors="ignore")
+    return len(data) - len(text.encode()), len(text) - len(text.encode("ascii", "ignore"))
+
+
+def _with_stray_bytes(data: bytes, path: Path) -> str | None:
+    """UTF-8 into which a few characters were pasted from Windows. None if it is not that."""
+    stray, proper = _utf8_evidence(data)
+    if proper < (stray if stray == 1 else 4 * stray) and not data.startswith(codecs.BOM_UTF8):
+        return None
+    text = data.decode("utf-8-sig", "surrogateescape")
+    first = next(_STRAY.finditer(text)).start()
+    text = _STRAY.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode(_WESTERN, "replace"), text)
+    line, start = text.count("\n", 0, first) + 1, text.rfind("\n", 0, first) + 1
+    warnings.warn(
+        f"{path}, line {line}: read as UTF-8 with {counted(stray, 'stray byte')}, which gives "
+        f"{quoted(text[start:].partition(chr(10))[0].strip())}. If that looks wrong, {_REMEDY}",
+        SecinvestWarning,
+        2,
+    )
+    return text
+
+
+def _sample(text: str) -> str:
+    """A cell beyond ASCII, from below the header if there is one."""
+    start = text.find("\n") + 1
+    found = _BEYOND_ASCII.search(text, start) or _BEYOND_ASCII.search(text)
+    at = found.start() if found else 0
+    before, after = (
+        re.split(r'[,;\t|"\r\n]', part) for part in (text[max(at - 40, 0) : at], text[at : at + 40])
+    )
+    return quoted(before[-1] + after[0])
 
 
 def _as_unicode(data: bytes, path: Path) -> str | None:
@@ -61,8 +121,8 @@ def _as_unicode(data: bytes, path: Path) -> str | None:
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        if encoding is None and b"\0" not in data:
-            return None
+        if encoding in (None, "utf-8-sig") and b"\0" not in data:
+            return _with_stray_bytes(data, path)
         raise InputError(
             f"{path} is not a text file, or is damaged at byte {error.start}: save it as UTF-8"
         ) from None
@@ -86,7 +146,7 @@ def _code_page(data: bytes, files: str) -> str:
         except UnicodeDecodeError:
             continue
         return page
-    raise InputError(f"{files}: the encoding is not recognised; save as UTF-8")
+    raise InputError(f"{files}: the encoding is not recognised; {_REMEDY}")
 
 
 def _one_line_end(text: str) -> str:

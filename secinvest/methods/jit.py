@@ -1,7 +1,11 @@
-"""Numba kernels that are compiled only once the work at hand is worth the wait."""
+"""Numba kernels that are compiled only once the work at hand is worth the wait.
+
+They are serial and release the GIL. Numba's own threads would not survive a fork, and its fallback
+threading layer aborts when two threads call it.
+"""
 
 from collections.abc import Callable
-from functools import cached_property
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -18,33 +22,35 @@ class Kernel:
 
     links_done = 0
 
-    def __init__(self, function: Callable[..., Any], parallel: bool = False) -> None:
-        self._plain, self._parallel = function, parallel
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._plain, self._compiled = function, None
 
     @staticmethod
     def always_compile() -> None:
         """For timings, which would otherwise depend on what the process did before."""
         Kernel.links_done = _INTERPRETED_LINKS + 1
 
-    @cached_property
-    def _compiled(self) -> Callable[..., Any]:
-        import numba
-
-        options: Any = {"parallel": self._parallel, "error_model": "numpy", "nogil": True}
-        try:
-            return numba.njit(cache=True, **options)(self._plain)
-        except RuntimeError:  # nowhere to write a cache
-            return numba.njit(**options)(self._plain)
-
     def __call__(self, *arguments: Any) -> Any:
         if Kernel.links_done <= _INTERPRETED_LINKS:
             links = len(arguments[0])
             Kernel.links_done += links if links <= _SMALL else _INTERPRETED_LINKS + 1
-        if Kernel.links_done > _INTERPRETED_LINKS:
-            return self._compiled(*arguments)
-        with np.errstate(all="ignore"):
-            return self._plain(*arguments)
+        if Kernel.links_done <= _INTERPRETED_LINKS:
+            with np.errstate(all="ignore"):
+                return self._plain(*arguments)
+        try:
+            return (self._compiled or self._compile(cache=True))(*arguments)
+        except MemoryError:
+            raise
+        except Exception:  # a damaged or unwritable cache fails in many ways, all before the call
+            with suppress(Exception):
+                (fresh := self._compile(cache=True)).recompile()  # which empties the cache
+                return fresh(*arguments)
+            return self._compile(cache=False)(*arguments)
 
+    def _compile(self, cache: bool) -> Any:
+        import numba
 
-def threaded(function: Callable[..., Any]) -> Kernel:
-    return Kernel(function, parallel=True)
+        self._compiled = compiled = numba.njit(cache=cache, error_model="numpy", nogil=True)(
+            self._plain
+        )
+        return compiled

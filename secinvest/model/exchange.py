@@ -1,5 +1,6 @@
 """How values travel between the two ends of the links."""
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -29,6 +30,10 @@ class Exchange:
     def each(self, scalar: float) -> Floats:
         """Every process's scalar, by rank."""
         return self.sum(*np.where(np.arange(self.size) == self.rank, scalar, 0))
+
+    def threads(self) -> int:
+        """This process's share of the machine's cores."""
+        return os.cpu_count() or 1
 
     def collect(self, names: Sequence[str]) -> list[str]:
         """Every process's names, for an error message."""

@@ -1,6 +1,5 @@
 """The immutable network of targets, sources and links."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -10,19 +9,20 @@ import numpy as np
 import pandas as pd
 
 from secinvest.common.display import Displayed
-from secinvest.common.text import counted, figure, listed, nearest, quoted
+from secinvest.common.text import counted, figure
 from secinvest.errors import InputError
 from secinvest.io.scenarios import write_scenario
 from secinvest.io.tables import open_tables
+from secinvest.model import suspicions
+from secinvest.model.changed_columns import changed, owner_of
 from secinvest.model.curves import BUILT_IN
 from secinvest.model.formulas import losses_of, utilities_of
 from secinvest.model.losses import Losses
 from secinvest.model.shape_check import check_shape
 from secinvest.model.utilities import Utilities
 from secinvest.model.validation import (
-    SOURCE_COLUMNS,
+    NO_EFFICACY,
     TABLES,
-    TARGET_COLUMNS,
     Columns,
     Links,
     read_links,
@@ -30,7 +30,7 @@ from secinvest.model.validation import (
     read_targets,
 )
 from secinvest.tables import limits
-from secinvest.tables.cells import Cells, as_name
+from secinvest.tables.cells import Cells
 from secinvest.tables.table import Faults, Table
 
 
@@ -43,10 +43,17 @@ class Contents:
     links: Links
     losses: Losses
     utilities: Utilities
+    notes: tuple[str, ...]  # the warnings that reading it gave
 
     def in_table_order(self, values: Cells) -> Cells:
         """A copy of per-link `values`, in the user's row order."""
         return values.copy() if self.links.as_given is None else values[self.links.as_given]
+
+    def in_link_order(self, values: Cells) -> Cells:
+        """The reverse of `in_table_order`."""
+        ordered = values.copy()
+        ordered[slice(None) if self.links.as_given is None else self.links.as_given] = values
+        return ordered
 
     def link_table(self, column: str, values: Cells) -> pd.DataFrame:
         ends = {
@@ -65,26 +72,44 @@ class Network(Displayed):
     """
 
     def __init__(self, targets: Any, sources: Any, links: Any = None) -> None:
-        faults = Faults()
-        tables = Table.of(targets, "targets"), Table.of(sources, "sources")
-        target_columns = read_targets(tables[0], faults)
-        source_columns = read_sources(tables[1], faults)
-        for table, columns in zip(tables, (target_columns, source_columns), strict=True):
+        self._read(targets, sources, links, Faults())
+
+    def _read(
+        self, targets: Any, sources: Any, links: Any, faults: Faults, screen: bool = True
+    ) -> None:
+        """screen: whether the tables are new, and so to be checked for likely mistakes."""
+        tables = {"targets": Table.of(targets, "targets"), "sources": Table.of(sources, "sources")}
+        targets = read_targets(tables["targets"], faults, screen)
+        sources = read_sources(tables["sources"], faults, screen)
+        for table, columns in zip(tables.values(), (targets, sources), strict=True):
             if columns is not None and not len(columns["name"]):
                 faults.add(f"{table.origin} has no rows: add at least one")
         if links is not None and not isinstance(links, Links):
-            table = Table.of(links, "links")
+            table = tables["links"] = Table.of(links, "links")
             limits.check_links(len(table.rows), table.origin)
-            links = read_links(table, target_columns, source_columns, faults)
-        if faults.count or target_columns is None or source_columns is None:
+            links = read_links(table, targets, sources, faults)
+        if faults.count or targets is None or sources is None:
             raise faults.error()
         self._links_given = links is not None
-        links = links or _complete_links(len(target_columns["name"]), len(source_columns["name"]))
-        utilities = utilities_of(source_columns, links.source, links.weight)
-        self._held = Contents(
-            target_columns, source_columns, links, losses_of(target_columns), utilities
-        )
+        links = links or _complete_links(len(targets["name"]), len(sources["name"]))
+        if screen and (blank := targets.pop(NO_EFFICACY)).any():
+            share = suspicions.even_shares(sources, links, len(blank))
+            suspicions.check_efficacy(targets, blank, share, tables["targets"].origin, faults)
+        if screen and "links" in tables:
+            suspicions.check_links_reach(
+                targets, links.target, sources, links.source, tables["links"].origin, faults
+            )
+        utilities = utilities_of(sources, links.source, links.weight)
+        notes = tuple(dict.fromkeys([*faults.known, *(note for _, note in faults.notes)]))
+        self._held = Contents(targets, sources, links, losses_of(targets), utilities, notes)
+        self._labels = {name: table.index for name, table in tables.items()}
         _check_custom_curves(self._held)
+
+    def _derived(self, targets: Any, sources: Any, links: Any, screen: bool) -> "Network":
+        """A changed copy, which does not repeat this network's warnings."""
+        network = object.__new__(Network)
+        network._read(targets, sources, links, Faults(known=self._held.notes), screen)
+        return network
 
     @property
     def targets(self) -> pd.DataFrame:
@@ -112,30 +137,36 @@ class Network(Displayed):
         if tables:
             kept = self.links if self._links_given else None
             whole = {"targets": self.targets, "sources": self.sources, "links": kept, **tables}
-            return Network(**whole).replace(**changes) if changes else Network(**whole)
+            network = self._derived(**whole, screen=True)
+            network._labels = self._labels | {name: network._labels.get(name) for name in tables}
+            return network.replace(**changes) if changes else network
         targets, sources = dict(self._held.targets), dict(self._held.sources)
         links: Any = self._held.links if self._links_given else None
         if "weight" in changes or (links is not None and "utility" in changes):
             links = self.links  # the weights must be checked again
         for column, value in changes.items():
-            if column == "weight":
+            owner = owner_of(column)
+            labels = self._labels.get(owner)
+            if owner == "links":
                 pairs = pd.MultiIndex.from_frame(links[["source", "target"]])
-                links[column] = _changed(links[column].to_numpy(), pairs, column, value)[0]
+                links[column] = changed(links[column].to_numpy(), pairs, labels, column, value)[0]
                 continue
-            table = targets if _table_of(column) == "targets" else sources
-            table[column], rows = _changed(table[column], pd.Index(table["name"]), column, value)
+            table = targets if owner == "targets" else sources
+            table[column], rows = changed(table[column], table["name"], labels, column, value)
             other = {"existing": "probability", "probability": "existing"}.get(column)
             if other and other not in changes:
                 table[other] = table[other].copy()
                 table[other][rows] = np.nan
-        return Network(targets, sources, links)
+        network = self._derived(targets, sources, links, screen=False)
+        network._labels = self._labels
+        return network
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a folder of CSV files, or one file if `path` ends in .xlsx or .toml."""
         if self._held.losses.curves.custom or len(self._held.utilities.curves.shapes) > 2:
             raise InputError("a custom attack model or utility is code, which a file cannot hold")
         names = [name for name in TABLES if name != "links" or self._links_given]
-        write_scenario({name: getattr(self, name) for name in names}, Path(path))
+        write_scenario({name: getattr(self, name) for name in names}, Path(path).expanduser())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Network) and all(
@@ -154,14 +185,27 @@ class Network(Displayed):
         return [headline], {"targets": targets, "sources": self.sources}
 
 
-def load(path: str | PathLike[str]) -> Network:
-    """Open a scenario: a folder of CSV files, an .xlsx workbook or a .toml file."""
-    return Network(**open_tables(Path(path).expanduser(), TABLES, ("targets", "sources")))
+def load(path: str | PathLike[str], encoding: str | None = None) -> Network:
+    """Open a scenario: a folder of CSV files, an .xlsx workbook or a .toml file.
+
+    encoding: of text files that are not in UTF-8, such as "cp1251". By default it is guessed.
+    """
+    return Network(**open_tables(Path(path).expanduser(), TABLES, ("targets", "sources"), encoding))
 
 
 def contents(network: Network) -> Contents:
     expect(network, "Network")
     return network._held
+
+
+def with_columns(
+    network: Network, targets: Columns | None = None, sources: Columns | None = None
+) -> Network:
+    """For a study's own copies, which are not screened for the user's mistakes."""
+    held = contents(network)
+    return network._derived(
+        held.targets | (targets or {}), held.sources | (sources or {}), held.links, screen=False
+    )
 
 
 def expect(given: object, kind: str) -> None:
@@ -186,35 +230,3 @@ def _check_custom_curves(held: Contents) -> None:
         check_shape(shape, held.targets["efficacy"].max() * budget.sum())
     for shape in held.utilities.curves.shapes[len(BUILT_IN) :]:
         check_shape(shape, budget.max())
-
-
-def _table_of(column: str) -> str:
-    if column in ("name", "min", "party"):
-        raise InputError(f"both tables have '{column}': pass a whole table as targets= or sources=")
-    if column in TARGET_COLUMNS or column in SOURCE_COLUMNS:
-        return "targets" if column in TARGET_COLUMNS else "sources"
-    choices = [*TABLES, *dict.fromkeys(TARGET_COLUMNS + SOURCE_COLUMNS), "weight"]
-    close = nearest(column, choices)
-    hint = f"did you mean '{close}'?" if close else f"there are {listed(choices, most=20)}"
-    raise InputError(f"a network has no {quoted(column)} to replace; {hint}")
-
-
-def _changed(old: Cells, names: pd.Index, column: str, value: Any) -> tuple[Cells, Any]:
-    """A column with `value` put in, and the rows that changed."""
-    rows: Any = slice(None)
-    # A Series numbered 0, 1, ... is a column taken from one of the tables, not a mapping.
-    if isinstance(value, Mapping) or (
-        isinstance(value, pd.Series) and not pd.api.types.is_integer_dtype(value.index)
-    ):
-        value = dict(value.items())
-        keys = [key if isinstance(key, tuple) else as_name(key) for key in value]
-        rows = names.get_indexer(keys)
-        if (rows < 0).any():
-            raise InputError(f"cannot set {column}: there is no {quoted(keys[np.argmin(rows)])}")
-        value = list(value.values())
-    elif np.ndim(value) and np.shape(value) != old.shape:
-        raise InputError(f"{column} needs one value or {len(old):,}, not {len(value):,}")
-    numeric = old.dtype.kind == "f" and np.asarray(value).dtype.kind in "fiu"
-    new = old.astype(float if numeric else object)
-    new[rows] = value
-    return new, rows

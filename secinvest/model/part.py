@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from secinvest.common.arrays import Floats, Ints, Mask
+from secinvest.model.suspicions import check_links_reach
 from secinvest.model.validation import (
     LINK_COLUMNS,
+    NO_EFFICACY,
     Columns,
     open_table,
     read_sources,
@@ -38,6 +40,7 @@ class Part:
     outgoing: Ends  # of this part's sources, sorted by source
     incoming: Ends  # of this part's targets; a link within the part is in both
     weight: Floats  # of the outgoing links
+    no_efficacy: Mask  # the targets that took the default
 
     def in_table_order(self, values: Floats) -> Floats:
         return values
@@ -65,7 +68,10 @@ def read_part(tables: dict[str, Table], rank: int, ranks: int) -> Part:
     reader.refuse(
         "weight", (source < 0) & ~within & (weight != 0), "a weight stays in its source's part"
     )
-    far = {end: _unique_codes(*reader.names(end)) for end in ("source", "target")}
+    far = {
+        "source": _unique_codes(*reader.names("source"), source, sources["name"]),
+        "target": _unique_codes(*reader.names("target"), target, targets["name"]),
+    }
     reader.refuse_duplicate_links(far["source"][0], far["target"][0])
     for end, here in (("source", source >= 0), ("target", target >= 0)):
         _check_one_owner(reader, end, far[end][0], np.where(here, rank, far_rank))
@@ -78,14 +84,18 @@ def read_part(tables: dict[str, Table], rank: int, ranks: int) -> Part:
     out = np.flatnonzero(source >= 0)
     out = out[np.argsort(source[out] * (len(far["target"][1]) + 1) + far["target"][0][out])]
     incoming = ends(np.flatnonzero(target >= 0), target, "source")
-    return Part(targets, sources, ends(out, source, "target"), incoming, weight[out])
+    check_links_reach(targets, incoming.node, sources, source[out], reader.origin, faults)
+    blank = targets.pop(NO_EFFICACY)
+    return Part(targets, sources, ends(out, source, "target"), incoming, weight[out], blank)
 
 
 def _empty(*columns: str) -> Table:
     return Table.of(dict.fromkeys(columns, np.empty(0, object)), "")
 
 
-def _unique_codes(codes: Ints, names: Cells) -> tuple[Ints, Cells]:
+def _unique_codes(codes: Ints, names: Cells, node: Ints, own: Cells) -> tuple[Ints, Cells]:
+    names = names.copy()
+    names[codes[node >= 0]] = own[node[node >= 0]]  # as the node's own row spells it
     same, unique = pd.factorize(names)  # 'A' and 'A ' are one name
     return same[codes], unique
 

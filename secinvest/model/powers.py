@@ -21,7 +21,8 @@ def powers(base: Any, gamma: Floats) -> Any:
 
 
 def is_simple(exponent: float) -> bool:
-    return abs(Fraction(exponent).limit_denominator(100) - exponent) < 1e-15
+    """Whether a few second-order cones give the power exactly."""
+    return abs(Fraction(exponent).limit_denominator(10) - exponent) < 1e-15
 
 
 def below_power(base: Any, gamma: Any, rest: Any) -> tuple[Any, list[Any]]:

@@ -1,7 +1,5 @@
 """The one validation that every scenario passes, whether it came from a file or from Python."""
 
-import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,10 +7,10 @@ import numpy as np
 
 from secinvest.common.arrays import Floats, Ints
 from secinvest.common.text import figure, listed, nearest
-from secinvest.errors import SecinvestWarning
 from secinvest.model.curves import AttackModel, Utility
 from secinvest.tables.cells import Cells, as_keyword
 from secinvest.tables.reader import Reader
+from secinvest.tables.sum_rows import check_sum_rows
 from secinvest.tables.table import Faults, Table
 
 MODELS = ("exponential", "reciprocal", "gordon_loeb")
@@ -26,7 +24,8 @@ SOURCE_COLUMNS = ("name", "budget", "min", "tau", "utility", "party")
 LINK_COLUMNS = ("source", "target", "weight")
 TABLES = {"targets": TARGET_COLUMNS, "sources": SOURCE_COLUMNS, "links": LINK_COLUMNS}
 _TEXT = {"name", "model", "utility", "party", "source", "target"}
-_TOTAL = re.compile(r"(grand_)?(totals?|sum|summe|gesamt|totale|totaal):?")
+
+NO_EFFICACY = "#no efficacy"  # marks the rows that took the default, until they are screened
 
 Columns = dict[str, Cells]
 
@@ -56,8 +55,11 @@ def open_table(
     return Reader(table, text, numeric, required, faults)
 
 
-def read_targets(table: Table, faults: Faults) -> Columns | None:
-    """The targets with every default filled in, or None if a required column is missing."""
+def read_targets(table: Table, faults: Faults, screen: bool = True) -> Columns | None:
+    """The targets with every default filled in, or None if a required column is missing.
+
+    screen: whether to look for rows that a spreadsheet added.
+    """
     reader = open_table(table, TARGET_COLUMNS, ("name", "loss"), faults)
     if not reader.complete:
         return None
@@ -81,18 +83,16 @@ def read_targets(table: Table, faults: Faults) -> Columns | None:
     )
     reader.refuse("exponent", columns["exponent"] == 0, "it must be above 0")
     _check_minimum(reader, columns, "max")
-    _check_total_row(reader, columns, "loss")
     _check_starting_risk(reader, columns)
     if ((columns["exponent"] != 1) & (columns["model"] != "gordon_loeb")).any():
-        warnings.warn(
-            f"{reader.origin}: ignoring 'exponent' in rows whose model is not gordon_loeb",
-            SecinvestWarning,
-            2,
-        )
+        faults.warn(reader.origin, "ignoring 'exponent' in rows whose model is not gordon_loeb")
+    if screen:
+        check_sum_rows(reader, columns["name"], columns["loss"], "loss")
+        columns[NO_EFFICACY] = reader.blank("efficacy")
     return columns
 
 
-def read_sources(table: Table, faults: Faults) -> Columns | None:
+def read_sources(table: Table, faults: Faults, screen: bool = True) -> Columns | None:
     reader = open_table(table, SOURCE_COLUMNS, ("name", "budget"), faults)
     if not reader.complete:
         return None
@@ -105,7 +105,8 @@ def read_sources(table: Table, faults: Faults) -> Columns | None:
         **_read_party(reader),
     }
     _check_minimum(reader, columns, "budget")
-    _check_total_row(reader, columns, "budget")
+    if screen:
+        check_sum_rows(reader, columns["name"], columns["budget"], "budget")
     return columns
 
 
@@ -119,13 +120,6 @@ def read_links(
     target = reader.positions("target", targets["name"], "target")
     weight = read_weights(reader, source, sources)
     reader.refuse_duplicate_links(source, target)
-    if not len(reader):
-        warnings.warn(
-            f"{reader.origin} has no rows, so nothing can be funded; "
-            "leave the table out to link every source to every target",
-            SecinvestWarning,
-            2,
-        )
     return Links.sorted(source, target, weight)
 
 
@@ -179,20 +173,15 @@ def _check_minimum(reader: Reader, columns: Columns, upper: str) -> None:
     )
 
 
-def _check_total_row(reader: Reader, columns: Columns, summed: str) -> None:
-    """A spreadsheet's sum row would pass for a node, and double the money in a complete network."""
-    if len(reader) < 2:
-        return
-    values, last = columns[summed], np.array([len(reader) - 1])
-    named = _TOTAL.fullmatch(as_keyword(columns["name"][-1]))
-    if named and np.isclose(values[-1], values[:-1].sum(), rtol=1e-3, atol=0):
-        reader.refuse("name", last, "this row sums the others; remove it, or rename a real node")
-
-
 def _check_starting_risk(reader: Reader, columns: Columns) -> None:
     model, existing, probability = (columns[c] for c in ("model", "existing", "probability"))
     reader.refuse(
-        "probability", probability > 1, "write a probability from 0 to 1, such as 0.35 or 35%"
+        "probability",
+        probability > 1,
+        lambda row: (
+            f"write a probability from 0 to 1, such as 0.35 or 35%. For {probability[row]:g} "
+            f"percent write {probability[row]:g}%; attempts a year go in a column 'frequency'"
+        ),
     )
     has_existing = ~np.isnan(existing) | reader.faulty("existing")
     has_probability = ~np.isnan(probability) | reader.faulty("probability")

@@ -1,10 +1,13 @@
-"""The plots that are saved with a result."""
+"""The plots that are saved with a result or a study."""
 
+from collections.abc import Iterable
 from pathlib import Path
+
+import pandas as pd
 
 from secinvest.plot import style
 from secinvest.plot.plans import allocation
-from secinvest.plot.runs import convergence
+from secinvest.plot.runs import convergence, heatmap, sweep
 from secinvest.result import Result
 
 
@@ -14,3 +17,16 @@ def draw_result(result: Result, folder: Path, whole: bool = True) -> None:
         style.save(allocation(result).figure, folder / "allocation.png")
     if result.method == "admm":
         style.save(convergence(result).figure, folder / "convergence.png")
+
+
+def draw_compare(table: pd.DataFrame, folder: Path) -> None:
+    figure = style.new_figure((10, 4))
+    for ax, against in zip(figure.subplots(1, 2), ("iteration", "seconds"), strict=True):
+        convergence(table, against, ax=ax)
+    style.save(figure, folder / "compare.png")
+
+
+def draw_sweep(table: pd.DataFrame, axes: Iterable[str], folder: Path) -> None:
+    style.save(sweep(table).figure, folder / "sweep.png")
+    if len(varied := [axis for axis in axes if table[axis].nunique() > 1]) == 2:
+        style.save(heatmap(table, "excess_true_loss", *varied).figure, folder / "heatmap.png")

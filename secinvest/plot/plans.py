@@ -37,7 +37,7 @@ def allocation(result: Result, *, ax: Axes | None = None) -> Axes:
         share = leading.sum() / (result.received.sum() or 1)
         title = f"The leading {len(leading)} of {len(result.received):,} targets"
         ax.set_title(f"{title}, with {share:.1%} of the money", fontsize="medium")
-    return ax
+    return style.finished(ax)
 
 
 def audit(report: Any, *, ax: Axes | None = None) -> Axes:
@@ -57,7 +57,7 @@ def audit(report: Any, *, ax: Axes | None = None) -> Axes:
     if len(shown) < len(table):
         title += f"\nThe {len(shown)} of {len(table):,} targets that differ most"
     ax.set_title(title, fontsize="medium")
-    return ax
+    return style.finished(ax)
 
 
 def flows(result: Result, *, ax: Axes | None = None) -> Axes:
@@ -80,7 +80,7 @@ def flows(result: Result, *, ax: Axes | None = None) -> Axes:
         left[y], right[t] = left[y] + share[y, t], right[t] + share[y, t]
     ax.set(xlim=(-0.03, 1.03), ylim=(1.03 + 0.07 * (max(flow.shape) - 1), -0.03))
     ax.set_axis_off()
-    return ax
+    return style.finished(ax)
 
 
 def _label_rows(ax: Axes, names: Any) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from secinvest.common.text import listed, quoted
+from secinvest.common.text import counted, listed, quoted
 from secinvest.errors import InputError
 from secinvest.methods.options import choice
 from secinvest.plot import style
@@ -40,7 +40,7 @@ def convergence(
         above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3}
         style.legend(ax, list(lines.values()), lines, **above)
     ax.grid(alpha=0.25)
-    return ax
+    return style.finished(ax)
 
 
 def sweep(
@@ -49,6 +49,7 @@ def sweep(
     """A column of a sweep along one axis (by default the longest), one curve for each of the rest.
 
     Points that are not certified are left out. Of many curves, eight evenly spaced ones are drawn.
+    The title says so.
     """
     axes = _axes(table)
     x = x or max(axes, key=lambda axis: table[axis].nunique())
@@ -66,10 +67,15 @@ def sweep(
     if others:
         labels = [", ".join(map(_short, key)) for key, _ in shown]
         style.legend(ax, lines, labels, title=", ".join(map(style.words, others)), **style.beside())
+    omitted = [f"{len(shown)} of {len(groups):,} curves"] * (len(shown) < len(groups))
+    if failed := int((table["status"] != "optimal").sum()):
+        omitted.append(f"without {counted(failed, 'uncertified point')}")
+    if omitted:
+        ax.set_title(", ".join(omitted).capitalize(), fontsize="medium")
     _label(ax, x, y)
     style.in_full(ax.yaxis)
     ax.grid(alpha=0.25)
-    return ax
+    return style.finished(ax)
 
 
 def heatmap(
@@ -96,7 +102,7 @@ def heatmap(
         step = -(-len(values) // _TICKS)
         style.name_ticks(axis, range(0, len(values), step), map(_short, values[::step]))
     _label(ax, x, y)
-    return ax
+    return style.finished(ax)
 
 
 def _axes(table: pd.DataFrame) -> list[str]:

@@ -1,11 +1,12 @@
 """What the plots share. Series differ in dash, marker or hatch too, so that they read in grey."""
 
-import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 from secinvest.common.text import figure, printable
+from secinvest.plot.fonts import mend_fonts
 
 Axes = Any  # Matplotlib's, which is imported only when something is drawn
 
@@ -16,12 +17,20 @@ _DASHES = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)))
 _MARKERS = "os^Dv<>P"
 
 
-def canvas(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
-    if ax is None:
-        from matplotlib.figure import Figure
+def new_figure(size: tuple[float, float]) -> Any:
+    from secinvest.plot.figure import ShownFigure
 
-        ax = Figure(figsize=size, layout="constrained").add_subplot()
+    return ShownFigure(figsize=size, layout="constrained")
+
+
+def canvas(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
+    ax = new_figure(size).add_subplot() if ax is None else ax
     ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def finished(ax: Axes) -> Axes:
+    mend_fonts(ax)
     return ax
 
 
@@ -68,7 +77,6 @@ def save(fig: Any, path: Path) -> None:
     from matplotlib import rc_context
 
     # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
-    with warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    with rc_context({"pdf.fonttype": 42}) if path.suffix == ".pdf" else nullcontext():
         # Without a date, the same figure is the same file.
         fig.savefig(path, dpi=160, metadata={"CreationDate": None} if path.suffix == ".pdf" else {})

@@ -54,7 +54,7 @@ def waterfilling(network: Network, budget: float | None = None, *, ax: Axes | No
     ax.set(xlabel="total budget", ylabel="received")
     style.in_full(ax.xaxis)
     style.in_full(ax.yaxis)
-    return ax
+    return style.finished(ax)
 
 
 def weighting(gamma: float | Sequence[float] = (0.3, 0.6, 1.0), *, ax: Axes | None = None) -> Axes:
@@ -68,4 +68,4 @@ def weighting(gamma: float | Sequence[float] = (0.3, 0.6, 1.0), *, ax: Axes | No
     ax.axvline(1 / np.e, color=style.GREY, linewidth=0.7, linestyle=":")
     style.legend(ax, lines, [f"{value:g}" for value in gammas], title="gamma")
     ax.set(xlabel="true probability", ylabel="perceived probability", xlim=(0, 1), ylim=(0, 1))
-    return ax
+    return style.finished(ax)

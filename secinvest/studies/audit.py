@@ -10,18 +10,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from secinvest.common.arrays import Floats
 from secinvest.common.display import Displayed
 from secinvest.common.text import counted, figure
-from secinvest.errors import SecinvestWarning
+from secinvest.errors import InfeasibleError, SecinvestWarning
 from secinvest.io.tables import open_single_table
 from secinvest.model.allocation import BY_LINK, BY_TARGET, read_allocation
-from secinvest.model.network import Network
+from secinvest.model.network import Network, contents, with_columns
 from secinvest.model.problem import Problem
 from secinvest.result import Result
 from secinvest.studies.breaches import on_links
 from secinvest.studies.gamma_fit import fit_gamma
 from secinvest.studies.moves import best_moves
-from secinvest.studies.solves import rational_plan
+from secinvest.studies.solves import delivery, rational_plan, with_spending
 from secinvest.tables.table import Table
 
 _SHOWN = 10
@@ -35,6 +36,9 @@ class Audit(Displayed):
     true_loss: float
     rational_loss: float
     excess_true_loss: float
+    unspent: float
+    underspending_loss: float  # these two add up to the excess
+    misallocation_loss: float
     status: str  # of the rational plan
     gap: float
     implied_gamma: float | None
@@ -58,6 +62,12 @@ class Audit(Displayed):
             f"True loss {figure(self.true_loss)}; the rational plan's is "
             f"{figure(self.rational_loss)}; excess {figure(self.excess_true_loss)}{share}"
         )
+        if self.unspent:
+            lines.append(
+                f"Of that, {figure(self.underspending_loss)} is from leaving "
+                f"{figure(self.unspent)} unspent, and {figure(self.misallocation_loss)} from "
+                "misallocating the rest"
+            )
         gamma, note = self.implied_gamma, self.gamma_note
         lines.append(note.capitalize() if gamma is None else f"Implied gamma {gamma:.2f}: {note}")
         moves = self.moves if self.moves["source"].any() else self.moves.drop(columns="source")
@@ -66,13 +76,14 @@ class Audit(Displayed):
         return lines, {**tables, "targets": self.by_target.iloc[np.argsort(-gaps, kind="stable")]}
 
 
-def audit(network: Network, plan: Any) -> Audit:
+def audit(network: Network, plan: Any, *, encoding: str | None = None) -> Audit:
     """Compare an allocation with the rational plan (gamma 1, tau 0), and fit a gamma to it.
 
     plan: a file or table with the columns source, target and amount, or name and received; a
         Series or dict of totals by name; or a Result.
+    encoding: of a plan's file that is not in UTF-8.
     """
-    table = _table_of(plan)
+    table = _table_of(plan, encoding)
     allocation = read_allocation(table, network)
     best = rational_plan(network)
     if best.status != "optimal":
@@ -83,11 +94,25 @@ def audit(network: Network, plan: Any) -> Audit:
     received, spent = allocation.received, allocation.spent
     rational, fit = best.received.to_numpy(), fit_gamma(network, received, spent)
     loss = problem.losses.true(received)
+    if (
+        spent is None
+        and problem.utilities.weight.any()
+        and (best_split := delivery(network, received))
+    ):
+        amounts = contents(network).in_link_order(best_split.plan["amount"].to_numpy())
+    budgets = problem.sources.upper
+    routed = min(received.sum() / (amounts.sum() or 1), 1 + 2e-5)  # routing allows for rounding
+    used = np.minimum(routed * problem.sources.sum(amounts) if spent is None else spent, budgets)
+    used = np.where(used > budgets * (1 - 3e-5), budgets, used)
+    underspending = _loss_within(network, used, best.true_loss) - best.true_loss
     return Audit(
         violations=violations,
         true_loss=float(loss.sum()),
         rational_loss=best.true_loss,
         excess_true_loss=float(loss.sum()) - best.true_loss,
+        unspent=float((budgets - used).sum()),
+        underspending_loss=underspending,
+        misallocation_loss=float(loss.sum()) - best.true_loss - underspending,
         status=best.status,
         gap=best.gap,
         implied_gamma=fit.gamma,
@@ -106,6 +131,19 @@ def audit(network: Network, plan: Any) -> Audit:
     )
 
 
+def _loss_within(network: Network, spent: Floats, rational_loss: float) -> float:
+    """The least true loss for the money that each source did spend."""
+    if np.array_equal(spent, contents(network).sources["budget"]):
+        return rational_loss
+    frugal = with_spending(network, spent)
+    try:
+        return rational_plan(frugal).true_loss
+    except InfeasibleError:  # too little was spent to meet the minima
+        return rational_plan(
+            with_columns(frugal, targets={"min": 0 * contents(network).targets["min"]})
+        ).true_loss
+
+
 def audit_summary(report: Audit) -> dict[str, Any]:
     fields = {key: value for key, value in vars(report).items() if key != "by_target"}
     return {"format": 1, **fields, "moves": report.moves.to_dict("records")}
@@ -116,10 +154,10 @@ def plan_file(path: Path) -> Path:
     return path / "plan.csv" if path.is_dir() else path
 
 
-def _table_of(plan: Any) -> Table:
+def _table_of(plan: Any, encoding: str | None) -> Table:
     if isinstance(plan, str | PathLike):
         path = plan_file(Path(plan).expanduser())
-        return open_single_table(path, (*BY_LINK, *BY_TARGET), ("plan", "by_target"))
+        return open_single_table(path, (*BY_LINK, *BY_TARGET), ("plan", "by_target"), encoding)
     if isinstance(plan, Result):
         plan = plan.plan
     if isinstance(plan, pd.Series) or (

@@ -16,7 +16,7 @@ from secinvest.model.network import Network
 from secinvest.model.problem import Problem
 from secinvest.result import Result, summary_of
 from secinvest.solve import obstacle, solve_quietly
-from secinvest.studies.solves import finished
+from secinvest.studies.solves import finished, tight_optimum
 
 _CONTESTANTS: dict[str, dict[str, Any]] = {
     "interior": {"method": "interior"},
@@ -26,7 +26,7 @@ _CONTESTANTS: dict[str, dict[str, Any]] = {
     "admm-cvxpy": {"method": "admm", "variant": "paper", "nodes": "cvxpy"},
     "cvxpy": {"method": "cvxpy"},
 }
-_COLUMNS = ("method", "status", "seconds", "iterations", "gap", "objective", "distance")
+_COLUMNS = ("method", "status", "seconds", "iterations", "gap", "objective", "distance", "eta")
 _CONIC_LINKS, _CONIC_NODES = 100_000, 20  # beyond these, CVXPY runs only when asked for
 
 
@@ -41,8 +41,9 @@ def compare(
 ) -> pd.DataFrame:
     """One row a method: status, seconds, iterations, gap, objective and distance.
 
-    `distance` is the largest difference between a target's total and its total in the best
-    certified plan, as a share of the whole budget. Times leave out imports and compilation.
+    `distance` is the largest difference between a target's total and its total at the
+    optimum, as a share of the whole budget. `eta` is "tuned" where ADMM chose its own.
+    Times leave out imports and compilation.
 
     methods: any of "interior", "waterfill", "cvxpy", "admm", "admm-paper" (Algorithm 1) and
         "admm-cvxpy" (Algorithm 1 on CVXPY nodes). By default, all that suit the network.
@@ -57,8 +58,10 @@ def compare(
         admm = {"eta": eta, "max_iter": max_iter} if name.startswith("admm") else {}
         contestants[name] = Options(tol=tol, **_CONTESTANTS[name], **admm)  # type: ignore[arg-type]
     results: dict[str, Result | None] = {}
+    optimum = None
     try:
         with progress_line("compare", progress) as report:
+            optimum = tight_optimum(network)
             for name, options in contestants.items():
                 report(f"{name}: preparing")
                 results[name] = result = _timed(network, problem, options, report)
@@ -66,7 +69,10 @@ def compare(
                     raise KeyboardInterrupt
     except KeyboardInterrupt:
         warnings.warn("interrupted: the comparison is incomplete", SecinvestWarning, 2)
-    table = _table(results, float(problem.sources.upper.sum()) or 1.0)
+    table = _table(results, optimum, float(problem.sources.upper.sum()) or 1.0)
+    table["eta"] = np.where(
+        table["method"].str.startswith("admm"), f"{eta:g}" if eta else "tuned", ""
+    )
     table.attrs["interrupted"] = len(results) < len(contestants)
     return table
 
@@ -104,17 +110,15 @@ def _timed(network: Network, problem: Problem, options: Options, report: Any) ->
         return None
 
 
-def _table(results: dict[str, Result | None], budget: float) -> pd.DataFrame:
+def _table(results: dict[str, Result | None], best: Result | None, budget: float) -> pd.DataFrame:
     solved = {name: result for name, result in results.items() if result}
-    certified = [result for result in solved.values() if result.status == "optimal"]
-    best = min(certified, key=lambda result: result.gap, default=None)
     rows = []
     for name, result in results.items():
         row = {**(summary_of(result) if result else {"status": "error"}), "method": name}
-        if result and best:
+        if result and best and best.gap <= 1e-6:
             row["distance"] = np.abs(result.received - best.received).max() / budget
         rows.append(row)
-    table = pd.DataFrame(rows, columns=_COLUMNS)
+    table = pd.DataFrame(rows, columns=_COLUMNS).astype({"method": str})
     # As plain lists, because pandas copies and compares what is in attrs.
     table.attrs["histories"] = {
         name: result.history[["iteration", "seconds", "gap"]].dropna().to_dict("list")

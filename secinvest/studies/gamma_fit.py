@@ -10,7 +10,7 @@ from secinvest.common.arrays import Floats
 from secinvest.errors import InfeasibleError, InputError
 from secinvest.methods.options import Options
 from secinvest.model.network import Network
-from secinvest.studies.solves import finished
+from secinvest.studies.solves import finished, with_spending
 
 _GRID = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 _ALIKE = 1e-3  # plans that place no more than this share of the money differently
@@ -36,9 +36,8 @@ def fit_gamma(network: Network, received: Floats, spent: Floats | None) -> Fit:
     if spent is None:
         spent = budget * received.sum() / (budget.sum() or 1)
     if fits[0].misfit > _ALIKE and np.abs(spent - budget).sum() > _ALIKE * budget.sum():
-        actual = sources.assign(budget=spent, min=np.minimum(sources["min"], spent))
         with suppress(InfeasibleError, InputError):
-            fits.append(_fit(network.replace(sources=actual), received))
+            fits.append(_fit(with_spending(network, spent), received))
     return min(fits, key=lambda fit: fit.misfit)
 
 

@@ -18,10 +18,13 @@ def best_moves(
     """Each move takes money from one target, or from what is unspent, to another target of the
     same source. Each is the best one left after those above it, so their gains add up.
 
+    A move goes only as far as the true loss that it saves outweighs what it costs the source. Its
+    `gain` is the true loss saved.
+
     `problem` has gamma 1. On a large network only the targets farthest from their `rational`
     totals are tried.
     """
-    if not by_link and problem.complete:
+    if not by_link and problem.complete and not problem.utilities.weight.any():
         problem, plan = _pooled(problem), received
     targets, sources, losses = problem.targets, problem.sources, problem.losses
     plan, received, rows = plan.copy(), received.copy(), []
@@ -34,19 +37,27 @@ def best_moves(
         spare = np.where(fresh, (sources.upper - sources.sum(plan))[source], spare)
         low, high = np.zeros(len(new)), np.minimum(spare, (targets.upper - received)[new]).clip(0)
         giving, taking = losses.take(old), losses.take(new)
+        leaving, entering = problem.utilities.take(giver), problem.utilities.take(taker)
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             cost = np.where(fresh, 0, giving.marginal(np.maximum(received[old] - middle, 0)))
-            more = taking.marginal(received[new] + middle) > cost
+            saved = taking.marginal(received[new] + middle) - cost
+            forgone = np.where(fresh, 0, leaving.slope(np.maximum(plan[giver] - middle, 0)))
+            more = saved > np.maximum(forgone - entering.slope(plan[taker] + middle), 0)
             low, high = np.where(more, middle, low), np.where(more, high, middle)
         now = losses.true(received)
         gain = now[new] - taking.true(received[new] + low)
         gain -= np.where(fresh, 0, giving.true(np.maximum(received[old] - low, 0)) - now[old])
+        utility = entering.value(plan[taker] + low) - entering.value(plan[taker])
+        utility += ~fresh * (
+            leaving.value((plan[giver] - low).clip(0)) - leaving.value(plan[giver])
+        )
+        net = gain + np.minimum(utility, 0)
         # Undoing part of an earlier move would be confusing advice.
-        gain[(~fresh & (received > before)[old]) | (received < before)[new]] = 0
-        if gain.max(initial=0) <= 1e-5 * now.sum():
+        net[(~fresh & (received > before)[old]) | (received < before)[new]] = 0
+        if net.max(initial=0) <= 1e-5 * now.sum():
             break
-        best = int(np.argmax(gain))
+        best = int(np.argmax(net))
         origin = UNSPENT if fresh[best] else targets.names[old[best]]
         payer = sources.names[source[best]] if by_link else ""
         rows.append((payer, origin, targets.names[new[best]], low[best], gain[best]))
@@ -61,7 +72,12 @@ def _pooled(problem: Problem) -> Problem:
     """On a complete network, totals do not depend on which source pays."""
     n, budget = len(problem.targets), problem.sources.upper.sum(keepdims=True)
     pool = Side(np.array([""], object), np.zeros(1), budget, np.zeros(n, int))
-    return replace(problem, targets=replace(problem.targets, node=np.arange(n)), sources=pool)
+    return replace(
+        problem,
+        targets=replace(problem.targets, node=np.arange(n)),
+        sources=pool,
+        utilities=problem.utilities.take(slice(n)),
+    )
 
 
 def _candidates(problem: Problem, plan: Floats, lack: Floats) -> tuple[Ints, Ints, Ints]:

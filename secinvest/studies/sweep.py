@@ -28,6 +28,7 @@ _FIGURES = (
     *("excess_true_loss", "spent", "funded", "method", "seconds", "error"),
 )
 _MOST_POINTS, _WIDE = 1_000_000, 1_000
+_SUM_OF_MONEY = 1_000  # a multiplier this large is more likely a budget
 _FUNDED = 1e-4  # of the mean total; below this, a total is a solver's rounding
 
 Point = dict[str, Any]
@@ -70,7 +71,7 @@ def sweep(
         group = tuple(i for axis, i in indices.items() if axis not in ("gamma", "tau"))
         leader_of.append(leaders.setdefault(group, number))
         point = {axis: grid[axis][i] for axis, i in indices.items()}
-        tasks.append((number, point, leader_of[-1] == number))
+        tasks.append((point, leader_of[-1] == number))
 
     rows: dict[int, Point] = {}
     try:
@@ -79,7 +80,7 @@ def sweep(
             closing(outcomes(solver, tasks, jobs)) as running,
         ):
             for number, row in running:
-                rows[number] = row
+                rows[number] = tasks[number][0] | row
                 advance()
     except KeyboardInterrupt:
         message = f"interrupted: the sweep has {len(rows):,} of its {len(tasks):,} points"
@@ -96,9 +97,9 @@ class _PointSolver:
     options: Options
     wide: bool
 
-    def __call__(self, task: tuple[int, Point, bool]) -> tuple[int, Point]:
-        number, point, leads = task
-        row = {**point, "error": ""}
+    def __call__(self, task: tuple[Point, bool]) -> Point:
+        point, leads = task
+        row: Point = {"error": ""}
         try:
             network = self._changed(point)
             if leads and (best := rational_plan(network, self.options.tol)).status == "optimal":
@@ -108,7 +109,7 @@ class _PointSolver:
         except Exception as error:  # `change` is the user's code, and may raise anything
             row["status"] = "infeasible" if isinstance(error, InfeasibleError) else "error"
             row["error"] = str(error) if isinstance(error, SecinvestError) else repr(error)
-        return number, row
+        return row
 
     def _changed(self, point: Point) -> Network:
         network = self.network
@@ -157,6 +158,13 @@ def _grid(axes: dict[str, Any], change: Callable[..., Network] | None) -> dict[s
                 f"the axis {quoted(axis)} is not one of {listed(_BUILT_IN)}, so it needs a "
                 f"function: sweep(network, lambda network, {axis}: ..., {axis}=[...])"
             )
+    if (most := max(grid.get("budget", [0]))) >= _SUM_OF_MONEY:
+        warnings.warn(
+            f"budget multiplies every budget, so {most:,.0f} means {most:,.0f} times as much. "
+            "If that is a sum of money, divide it by the total budget",
+            SecinvestWarning,
+            3,
+        )
     if (points := math.prod(map(len, grid.values()))) > _MOST_POINTS:
         raise InputError(f"the grid has {points:,} points, above the limit of {_MOST_POINTS:,}")
     return grid

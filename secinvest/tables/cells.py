@@ -16,13 +16,18 @@ from secinvest.common.arrays import Floats, Ints
 
 Cells = NDArray[Any]
 
-_PADDING = " \t\r\n\u00a0\u202f\u2009\u200b\ufeff"
+_PADDING = " \t\r\n\u00a0\u202f\u2009\u200b\ufeff\u3000"
 _CURRENCY = r"(?:US\$|[$€£¥₹]|USD|EUR|GBP|CHF)"
+_SHORT = {"thousand": 3, "k": 3, "million": 6, "mio": 6, "mn": 6, "mm": 6, "m": 6}
+_SHORT |= {"billion": 9, "bn": 9, "b": 9}
 _DRESSED = re.compile(
     rf"(?P<sign>[-+]?)\s*{_CURRENCY}?\s*(?P<late_sign>[-+]?)"
     rf"(?P<digits>[\d.,](?:[\d.,'’\s]*[\d.,])?)(?P<exponent>[eE][-+]?\d{{1,4}})?"
-    rf"\s*(?:(?P<percent>%)|{_CURRENCY})?"
+    rf"\s*(?:(?P<percent>%)|(?P<short>(?i:{'|'.join(_SHORT)}))?\s*{_CURRENCY}?)"
 )
+_ODDS = re.compile(r"(\d{1,15}) (?:in|out of) (\d{1,15}|\d{1,3}(?:[,.'\s]\d{3}){1,4})", re.I)
+_HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0xFFE5: 0xA5}
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
 _GROUPS = (
     r"(?:[1-9]\d{{0,2}}(?P<by>[{0}'’\s])\d{{3}}(?:(?P=by)\d{{3}})*|[1-9]\d?(?:,\d\d)+,\d{{3}}|\d*)"
 )
@@ -58,6 +63,26 @@ def as_name(cell: object) -> str:
 def as_keyword(cell: object) -> str:
     """A header or a model's name, whatever its case and spacing."""
     return re.sub(r"[\s_–-]+", "_", as_name(cell).casefold())
+
+
+def spaced(name: str) -> str:
+    """A name as it looks: every kind of space, and a run of them, is one space."""
+    return " ".join(name.translate(_INVISIBLE).split())
+
+
+def positions_among(names: Cells, wanted: Cells) -> Ints:
+    """Where each wanted name stands, or else the one name that looks like it, or else -1."""
+
+    def look_up(keys: Any, among: Any, keep: Any) -> Ints:
+        known = pd.Index(among, dtype=object)
+        rows = np.arange(len(known)) if known.is_unique else np.flatnonzero(~known.duplicated(keep))
+        known = known if known.is_unique else known[rows]
+        return np.r_[rows, -1][known.get_indexer(pd.Index(keys, dtype=object))]
+
+    found = look_up(wanted, names, "first")
+    if len(missing := np.flatnonzero((found < 0) & (wanted != ""))):
+        found[missing] = look_up([*map(spaced, wanted[missing])], [*map(spaced, names)], False)
+    return found
 
 
 def distinct_names(cells: Cells) -> tuple[Ints, Cells]:
@@ -145,7 +170,9 @@ def _read_each(cells: Cells) -> Numbers:
 
 def _readings(text: str) -> dict[str, float]:
     """What `text` means under each decimal mark that it can have."""
-    text = text.strip(_PADDING).replace("−", "-").replace("–", "-")
+    text = text.strip(_PADDING).translate(_HALF_WIDTH).replace("−", "-").replace("–", "-")
+    if (odds := _ODDS.fullmatch(spaced(text))) and (whole := int(re.sub(r"\D", "", odds[2]))):
+        return dict.fromkeys(".,", int(odds[1]) / whole)
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         text = "-" + text[1:-1].strip()
     if re.fullmatch(rf"{_CURRENCY}\s*-|-\s*{_CURRENCY}", text):  # an accountant's zero
@@ -160,7 +187,8 @@ def _readings(text: str) -> dict[str, float]:
             number = Decimal(
                 parts["sign"] + parts["late_sign"] + digits + (parts["exponent"] or "")
             )
-            readings[mark] = float(number.scaleb(-2) if parts["percent"] else number)
+            decades = -2 if parts["percent"] else _SHORT.get((parts["short"] or "").lower(), 0)
+            readings[mark] = float(number.scaleb(decades))
     if len(set(readings.values())) > 1:
         # Nobody groups the thousands of a mantissa or a percentage, or counts tenths of a cent.
         if parts["exponent"] or parts["percent"]:

@@ -1,6 +1,5 @@
 """Reads a table's known columns with care."""
 
-import warnings
 from collections.abc import Sequence
 from functools import cache, partial
 from typing import Any
@@ -10,7 +9,6 @@ import pandas as pd
 
 from secinvest.common.arrays import Floats, Ints, Mask
 from secinvest.common.text import listed, nearest, printable, quoted
-from secinvest.errors import SecinvestWarning
 from secinvest.tables.cells import (
     Cells,
     Numbers,
@@ -18,6 +16,7 @@ from secinvest.tables.cells import (
     as_name,
     distinct_names,
     is_blank,
+    positions_among,
     read_numbers,
 )
 from secinvest.tables.table import Faults, Table
@@ -38,6 +37,7 @@ class Reader:
     ) -> None:
         self.origin, self.faults = table.origin, faults
         self._point_by_default = table.point_by_default
+        self._headers = [header for header, _ in table.columns]
         self.cells = self._match_headers(table, [*text, *numeric], required)
         self.rows = table.rows
         self.complete = all(column in self.cells for column in required)
@@ -56,6 +56,11 @@ class Reader:
             return
         rows = rows[~self.faulty(column)[rows]]  # one fault a cell is enough
         self.faulty(column)[rows] = True
+        if column not in self.cells and len(rows):
+            told = problem(rows[0]) if callable(problem) else problem
+            found = listed([printable(as_name(header)) for header in self._headers], most=12)
+            self.faults.add(f"{self.origin} has no column '{column}': {told} (found {found})")
+            return
         for row in rows[:_SHOWN_OF_A_KIND]:
             cell = self.cells[column][row] if column in self.cells else None
             shown = "empty" if is_blank(cell) else quoted(as_name(cell))
@@ -70,6 +75,11 @@ class Reader:
     def faulty(self, column: str) -> Mask:
         return self._faulty.setdefault(column, np.zeros(len(self), bool))
 
+    def blank(self, column: str) -> Mask:
+        """Where a numeric column has no number."""
+        numbers = self._numbers.get(column)
+        return np.ones(len(self), bool) if numbers is None else np.isnan(numbers.values)
+
     def numbers(self, column: str, default: float | None, signed: bool = False) -> Floats:
         """A column of finite numbers. With no `default`, every cell must be filled."""
         if column not in self._numbers:
@@ -80,7 +90,8 @@ class Reader:
         self.refuse(
             column,
             np.array(numbers.unreadable, int),
-            "write a finite number" + ("" if default is None else ", or leave the cell empty"),
+            "write a finite number, such as 1200, 1.2M, 35% or 1 in 10"
+            + ("" if default is None else ", or leave the cell empty"),
         )
         # A float column has no way but infinity to say "no maximum" next to real ones.
         if default != np.inf:
@@ -109,9 +120,7 @@ class Reader:
     def positions(self, column: str, names: Cells, noun: str, needed: Mask | bool = True) -> Ints:
         """Where each cell's name stands among `names`, or -1, which is a fault where `needed`."""
         codes, distinct = self.names(column)
-        known = pd.Series(np.arange(len(names)), pd.Index(names, dtype=object))
-        known = known[~known.index.duplicated()]
-        found = np.r_[known.to_numpy(), -1][known.index.get_indexer(pd.Index(distinct, object))]
+        found = positions_among(names, distinct)
 
         def remedy(row: int) -> str:
             name = distinct[codes[row]]
@@ -169,6 +178,7 @@ class Reader:
             elif not all(map(is_blank, column)):
                 unknown.append(as_name(header))
         absent = [column for column in known if column not in cells]
+        ignored = []
         for header in unknown:
             if meant := _misspelling_of(header, absent):
                 self.faults.add(
@@ -176,10 +186,12 @@ class Reader:
                     f"Correct it, or start it with '#' to have it ignored"
                 )
             elif not header.startswith("#"):
-                what = f"the unknown column {quoted(header)}" if header else "a headless column"
                 meant = _misspelling_of(header, known)
-                hint = f" ('{meant}' is used)" if meant else ""
-                warnings.warn(f"{self.origin}: ignoring {what}{hint}", SecinvestWarning, 2)
+                ignored.append(quoted(header) + f" ('{meant}' is used)" * bool(meant))
+        if ignored:
+            named = listed([name.replace("''", "without a header") for name in ignored], width=90)
+            what = "columns" if len(ignored) > 1 else "column"
+            self.faults.warn(self.origin, f"ignoring the unknown {what} {named}")
         headers = [printable(as_name(header)) for header, _ in table.columns]
         for name in required:
             if name not in cells:

@@ -87,14 +87,15 @@ def test_quick_commands_leave_slow_libraries_alone(arguments, unwanted):
 
 
 @posix
-def test_ctrl_c_saves_the_best_plan_so_far(tmp_path):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_saves_the_best_plan_so_far(tmp_path, stop):
     endless = ["--variant", "paper", "--eta", "1e9", "--max-iter", "99999999"]
     files = ["--checkpoint", "state", "--out", "out"]
     command = [sys.executable, "-m", "secinvest", "solve", CASES / "bounds", *endless, *files]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         try:
             wait_for(lambda: any(tmp_path.glob("state/rank-0-round-[1-9]*.npz")))
-            process.send_signal(signal.SIGINT)
+            process.send_signal(stop)
             errors = process.communicate(timeout=90)[1]
         finally:
             process.kill()

@@ -164,9 +164,10 @@ def test_a_killed_rank_resumes_from_the_checkpoint(stored_parts):
     assert status == 2 and errors.count("another scenario") == 1
 
 
-def test_ctrl_c_stops_all_ranks_and_saves(stored_parts):
+@pytest.mark.parametrize("flags", [(), ("--solver", "scs")])
+def test_ctrl_c_stops_all_ranks_and_saves(stored_parts, flags):
     endless = "--variant", "paper", "--eta", "1e9", "--max-iter", "99999999"
-    with started(2, *endless, "--checkpoint", "state") as process:
+    with started(2, *endless, *flags, "--checkpoint", "state") as process:
         wait_for(lambda: any(Path("state").glob("rank-1-round-[1-9]*.npz")))
         process.send_signal(signal.SIGINT)
         process.communicate(timeout=90)

@@ -11,6 +11,8 @@ RECORDS = {path.stem: json.loads(path.read_text()) for path in Path(__file__).pa
 
 def losses(old, new, place=""):
     """What `new` lacks or has changed. It may have more."""
+    if isinstance(old, list) and place.startswith(("columns", "files")):
+        new = new[: len(old)]  # new columns may follow
     if not isinstance(old, dict):
         return [] if old == new else [f"{place}: {old} became {new}"]
     found = [f"{place}/{key} is gone" for key in old if key not in new]

@@ -1,16 +1,17 @@
 """Node solvers for the built-in models, as threaded kernels."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
+from itertools import pairwise
 
 import numba
 import numpy as np
 
-from secinvest.common.arrays import Floats, Ints
+from secinvest.common.arrays import Floats
 from secinvest.methods.admm import node_kernels as kernels
+from secinvest.methods.threads import side_by_side
 from secinvest.model.problem import Problem, Side
 
-_LINKS_A_THREAD = 2_500  # below this, waking a thread costs more than it saves
+_LINKS_A_THREAD = 10_000  # below this, waking a thread costs more than it saves
 
 
 class CompiledNodes:
@@ -36,39 +37,24 @@ class CompiledNodes:
         self._memory = np.zeros((len(targets), 4))
         self._curved = (sources.sum(problem.utilities.curves.kind > 0) > 0).astype(np.int8)
         self._prices = np.zeros(len(sources))
-        self._target_chunks, self._source_chunks = _chunks(targets), _chunks(sources)
+        threads = min(numba.config.NUMBA_NUM_THREADS, problem.exchange.threads())
+        self._target_chunks, self._source_chunks = (_chunks(s, threads) for s in (targets, sources))
 
     def target_step(self, anchor: Floats, step_size: Floats) -> Floats:
-        side, chunks, amount = self._targets, self._target_chunks, np.empty(len(anchor))
-        with _threads(len(chunks) - 1):
-            kernels.target_steps(
-                anchor, step_size, side.order, side.start, chunks, self._table, self._memory, amount
-            )
+        side, amount = self._targets, np.empty(len(anchor))
+        data = anchor, step_size, side.order, side.start, self._table, self._memory, amount
+        side_by_side(partial(kernels.target_steps, *data), self._target_chunks)
         return amount
 
     def source_step(self, anchor: Floats, step_size: Floats) -> tuple[Floats, Floats]:
-        side, chunks, amount = self._sources, self._source_chunks, np.empty(len(anchor))
-        sources = self._curved, side.lower, side.upper, self._prices
-        with _threads(len(chunks) - 1):
-            kernels.source_steps(
-                anchor, step_size, self._weight, side.start, chunks, *sources, amount
-            )
+        side, amount = self._sources, np.empty(len(anchor))
+        data = self._weight, side.start, self._curved, side.lower, side.upper, self._prices, amount
+        side_by_side(partial(kernels.source_steps, anchor, step_size, *data), self._source_chunks)
         return amount, self._prices.copy()
 
 
-@contextmanager
-def _threads(count: int) -> Iterator[None]:
-    """Numba would wake every thread even for one chunk, which is very slow on a busy machine."""
-    before = numba.get_num_threads()
-    numba.set_num_threads(count)
-    try:
-        yield
-    finally:
-        numba.set_num_threads(before)
-
-
-def _chunks(side: Side) -> Ints:
+def _chunks(side: Side, threads: int) -> list[tuple[int, int]]:
     """Ranges of nodes with about equal work, one a thread, so that hubs do not unbalance them."""
     work = side.start + 3 * np.arange(len(side) + 1)
-    count = max(min(numba.get_num_threads(), len(side.node) // _LINKS_A_THREAD), 1)
-    return np.searchsorted(work, np.linspace(0, work[-1], count + 1))
+    count = max(min(threads, len(side.node) // _LINKS_A_THREAD), 1)
+    return list(pairwise(np.searchsorted(work, np.linspace(0, work[-1], count + 1)).tolist()))

@@ -1,11 +1,10 @@
 """The node steps as Numba kernels. The formulas of `model.losses` recur here in scalar form."""
 
 import numpy as np
-from numba import prange
 from numba.extending import register_jitable
 
 from secinvest.common.arrays import Floats, Ints
-from secinvest.methods.jit import threaded
+from secinvest.methods.jit import Kernel
 
 # Columns of the table that describes the targets, one row each.
 LOG_FACTOR, BASE, POWER, RATE, GAMMA, CURVED, LOWER, UPPER, AT_LOWER, AT_UPPER = range(10)
@@ -77,53 +76,52 @@ def _multiplier(targets: Floats, memory: Floats, x: int, anchor: float, step_siz
     return (total - anchor) / step_size
 
 
-@threaded
+@Kernel
 def target_steps(
     anchor: Floats,
     step_size: Floats,
     order: Ints,
     start: Ints,
-    chunks: Ints,
     targets: Floats,
     memory: Floats,
     amount: Floats,
+    chunk: tuple[int, int],
 ) -> None:
     """Each target's amounts are max(anchor + step_size * u, 0), for one number u.
 
     Solving for u on any subset of the links overestimates it. So after one step from the last
     round's u, links only ever drop out, and the search ends within as many steps as links.
     """
-    for chunk in prange(len(chunks) - 1):
-        for x in range(chunks[chunk], chunks[chunk + 1]):
-            first, last = start[x], start[x + 1]
-            multiplier, used, anchors, step_sum = memory[x, MULTIPLIER], -1, 0.0, 0.0
-            for attempt in range(last - first + 2):
-                before, anchors_before, steps_before = used, anchors, step_sum
-                used, anchors, step_sum = 0, 0.0, 0.0
-                for position in range(first, last):
+    for x in range(chunk[0], chunk[1]):
+        first, last = start[x], start[x + 1]
+        multiplier, used, anchors, step_sum = memory[x, MULTIPLIER], -1, 0.0, 0.0
+        for attempt in range(last - first + 2):
+            before, anchors_before, steps_before = used, anchors, step_sum
+            used, anchors, step_sum = 0, 0.0, 0.0
+            for position in range(first, last):
+                link = order[position]
+                asked = anchor[link] + step_size[link] * multiplier
+                amount[link] = max(asked, 0.0)
+                used += asked > 0
+                anchors += anchor[link] * (asked > 0)
+                step_sum += step_size[link] * (asked > 0)
+            if first == last or (
+                anchors == anchors_before and step_sum == steps_before and attempt
+            ):
+                break
+            if attempt > 1 and used >= before:
+                break
+            if used == 0:
+                if attempt:
+                    break
+                best = order[first]
+                for position in range(first + 1, last):
                     link = order[position]
-                    asked = anchor[link] + step_size[link] * multiplier
-                    amount[link] = max(asked, 0.0)
-                    used += asked > 0
-                    anchors += anchor[link] * (asked > 0)
-                    step_sum += step_size[link] * (asked > 0)
-                if first == last or (
-                    anchors == anchors_before and step_sum == steps_before and attempt
-                ):
-                    break
-                if attempt > 1 and used >= before:
-                    break
-                if used == 0:
-                    if attempt:
-                        break
-                    best = order[first]
-                    for position in range(first + 1, last):
-                        link = order[position]
-                        if anchor[link] * step_size[best] > anchor[best] * step_size[link]:
-                            best = link
-                    used, anchors, step_sum = 1, anchor[best], step_size[best]
-                multiplier = _multiplier(targets, memory, x, anchors, step_sum)
-            memory[x, MULTIPLIER] = multiplier
+                    if anchor[link] * step_size[best] > anchor[best] * step_size[link]:
+                        best = link
+                used, anchors, step_sum = 1, anchor[best], step_size[best]
+            multiplier = _multiplier(targets, memory, x, anchors, step_sum)
+        memory[x, MULTIPLIER] = multiplier
 
 
 @helper
@@ -137,58 +135,57 @@ def _log_offer(anchor: float, step_size: float, weight: float) -> tuple[float, f
     return amount, step_size * (1 + amount) / root
 
 
-@threaded
+@Kernel
 def source_steps(
     anchor: Floats,
     step_size: Floats,
     weight: Floats,
     start: Ints,
-    chunks: Ints,
     curved: Ints,
     lower: Floats,
     upper: Floats,
     prices: Floats,
     amount: Floats,
+    chunk: tuple[int, int],
 ) -> None:
     """Each source finds the price at which it spends within its bounds.
 
     Spending is convex and falling in the price, so after their first, Newton's steps rise to the
     root without passing it. With linear utilities this projects onto a capped simplex.
     """
-    for chunk in prange(len(chunks) - 1):
-        for y in range(chunks[chunk], chunks[chunk + 1]):
-            first, last = np.uint64(start[y]), np.uint64(start[y + 1])
-            price = prices[y]
-            for attempt in range(200):
-                spent, fall = 0.0, 0.0
-                if curved[y]:
-                    for link in range(first, last):
-                        moved = anchor[link] - step_size[link] * price
-                        amount[link], step_sum = _log_offer(moved, step_size[link], weight[link])
-                        spent += amount[link]
-                        fall += step_sum
-                else:
-                    for link in range(first, last):
-                        offer = anchor[link] + step_size[link] * (weight[link] - price)
-                        amount[link] = max(offer, 0.0)
-                        spent += max(offer, 0.0)
-                        fall += step_size[link] * (offer > 0)
-                at = price
-                if fall == 0:
-                    if first == last or (attempt and upper[y] == 0):
-                        break
-                    at = -np.inf  # continue from where the first link opens
-                    for link in range(first, last):
-                        if anchor[link] / step_size[link] + weight[link] > at:
-                            at, fall = (
-                                anchor[link] / step_size[link] + weight[link],
-                                step_size[link],
-                            )
-                goal = at + (spent - upper[y]) / fall
-                if goal <= 0:
-                    goal = min(at + (spent - lower[y]) / fall, 0.0)
-                step = goal - price
-                if abs(step) * fall <= 1e-13 * spent or (attempt and step <= 0):
+    for y in range(chunk[0], chunk[1]):
+        first, last = np.uint64(start[y]), np.uint64(start[y + 1])
+        price = prices[y]
+        for attempt in range(200):
+            spent, fall = 0.0, 0.0
+            if curved[y]:
+                for link in range(first, last):
+                    moved = anchor[link] - step_size[link] * price
+                    amount[link], step_sum = _log_offer(moved, step_size[link], weight[link])
+                    spent += amount[link]
+                    fall += step_sum
+            else:
+                for link in range(first, last):
+                    offer = anchor[link] + step_size[link] * (weight[link] - price)
+                    amount[link] = max(offer, 0.0)
+                    spent += max(offer, 0.0)
+                    fall += step_size[link] * (offer > 0)
+            at = price
+            if fall == 0:
+                if first == last or (attempt and upper[y] == 0):
                     break
-                price = goal
-            prices[y] = price
+                at = -np.inf  # continue from where the first link opens
+                for link in range(first, last):
+                    if anchor[link] / step_size[link] + weight[link] > at:
+                        at, fall = (
+                            anchor[link] / step_size[link] + weight[link],
+                            step_size[link],
+                        )
+            goal = at + (spent - upper[y]) / fall
+            if goal <= 0:
+                goal = min(at + (spent - lower[y]) / fall, 0.0)
+            step = goal - price
+            if abs(step) * fall <= 1e-13 * spent or (attempt and step <= 0):
+                break
+            price = goal
+        prices[y] = price

@@ -32,11 +32,10 @@ def run(problem: Problem, options: Options, ledger: Ledger) -> None:
             ledger.progress(f"cvxpy: solving with {solver}")
             scaled = _ScaledProgram(live, centre)
             accuracy = min(1e-4 * options.tol, 1e-10)
-            if not attempt(scaled.program, solver, accuracy, options.max_iter):
+            if not (steps := attempt(scaled.program, solver, accuracy, options.max_iter)):
                 break
             plan, duals = scaled.answer()
             candidate = offer_polished(ledger, *reduced.expand(plan, duals))
-            steps = scaled.program.solver_stats.num_iters or 1
             ledger.record(ledger.iterations + steps, candidate)
             if candidate.certificate.optimal:
                 return

@@ -1,19 +1,25 @@
 """Calls a conic solver through CVXPY, for the reference method and for ADMM's CVXPY nodes."""
 
-import contextlib
-import io
-import warnings
+import os
+import signal
+import threading
+from contextlib import nullcontext
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
 _ECOS_SIGINT, _SCS_SIGINT = -4, -5
+# ECOS and SCS swap the handler of Ctrl-C while they run, so two at once would leave it swapped.
+_signal_catchers = [threading.Lock()]
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: _signal_catchers.insert(0, threading.Lock()))
 
 
 def attempt(
     program: cp.Problem, solver: str, accuracy: float, max_iter: int | None = None, **more: Any
-) -> bool:
-    """Solve `program`, and say whether its variables now hold values. They may be poor ones."""
+) -> int:
+    """Solve `program`, however poorly. Returns the iterations, or 0 if it gave no values."""
     settings: dict[str, dict[str, Any]] = {
         "clarabel": {
             **dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy),
@@ -29,20 +35,24 @@ def attempt(
             "max_iters": max_iter or 20_000,
         },
     }
+    options = settings[solver]
     try:
-        # The certificate judges accuracy, so the solvers' own remarks on it are dropped.
-        with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
-            options = settings[solver]
+        with np.errstate(all="ignore"):
             data, chain, inverse = program.get_problem_data(
                 solver.upper(), solver_opts=options, **more
             )
-            raw = chain.solve_via_data(program, data, solver_opts=dict(options))
-            if _interrupted(raw):
-                raise KeyboardInterrupt
-            program.unpack_results(raw, chain, inverse)
+            with nullcontext() if solver == "clarabel" else _signal_catchers[0]:
+                while _interrupted(
+                    raw := chain.solve_via_data(program, data, solver_opts=dict(options))
+                ):
+                    signal.raise_signal(signal.SIGINT)  # raises, unless Ctrl-C is being held back
+            # Not `unpack_results`, whose warnings on accuracy are the certificate's business.
+            solution = chain.invert(raw, inverse)
+            program.unpack(solution)
     except (cp.SolverError, ValueError):
-        return False
-    return all(variable.value is not None for variable in program.variables())
+        return 0
+    solved = all(variable.value is not None for variable in program.variables())
+    return solved * (solution.attr.get("num_iters") or 1)
 
 
 def _interrupted(raw: Any) -> bool:
