@@ -6,7 +6,7 @@ import secinvest as si
 
 network = si.paper.case_study().replace(tau=0.5)
 central = si.solve(network, method="cvxpy")
-result = si.solve(network, method="admm", nodes="cvxpy", variant="paper")
+result = si.solve(network, method="admm", nodes="cvxpy", variant="paper", eta=0.1)
 print(result)
 print(f"Totals differ by at most {(result.received - central.received).abs().max():.1e}")
 

@@ -10,7 +10,7 @@ import secinvest as si
 network = si.paper.case_study()
 taus = [0, 0.05, 0.1, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.7, 0.75, 0.8, 0.9, 1]
 central = si.sweep(network, tau=taus, method="cvxpy")
-distributed = [si.solve(network, tau=tau, variant="paper").true_loss for tau in taus]
+distributed = [si.solve(network, tau=tau, variant="paper", eta=0.1).true_loss for tau in taus]
 print(central[["tau", "status", "true_loss", "perceived_loss"]].to_string())
 
 figure = Figure(figsize=(4.8, 3.5), layout="constrained")

@@ -1,6 +1,7 @@
 """Security investment over networks, with a proof of how close to optimal each answer is."""
 
 from secinvest import paper, plot
+from secinvest.building_blocks import formulate, node_steps
 from secinvest.common.version import __version__
 from secinvest.errors import (
     InfeasibleError,
@@ -13,10 +14,12 @@ from secinvest.methods.waterfill import thresholds
 from secinvest.model.curves import AttackModel, Utility
 from secinvest.model.network import Network, load
 from secinvest.model.random import random_network
+from secinvest.model.weighting import Weighting
 from secinvest.result import Result, load_result
 from secinvest.solve import solve
 from secinvest.studies.audit import audit
 from secinvest.studies.compare import compare
+from secinvest.studies.evaluate import evaluate
 from secinvest.studies.sweep import sweep
 
 __all__ = [
@@ -29,11 +32,15 @@ __all__ = [
     "SecinvestWarning",
     "SolverError",
     "Utility",
+    "Weighting",
     "__version__",
     "audit",
     "compare",
+    "evaluate",
+    "formulate",
     "load",
     "load_result",
+    "node_steps",
     "paper",
     "plot",
     "random_network",

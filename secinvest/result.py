@@ -17,7 +17,21 @@ from secinvest.io.outputs import Output
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Result(Displayed):
-    """A plan with its certificate. docs/results.md describes each field."""
+    """A plan with its certificate.
+
+    status: "optimal" if certified; else "inaccurate", "max_iter" or "interrupted", or from
+        `evaluate` "suboptimal" or "infeasible".
+    gap: how far the objective may be above the optimum, relative to loss and utility.
+    objective, perceived_loss, true_loss: of the plan.
+    plan: source, target and amount.
+    by_target: name, received, probability and perceived_probability.
+    by_source: name, spent and price.
+    history: the objective, gap and residuals by iteration.
+    method, iterations, seconds, version: of the run.
+
+    >>> print(si.solve(si.paper.case_study()).received["T1"].round(2))
+    5.53
+    """
 
     status: str
     method: str
@@ -56,7 +70,14 @@ class Result(Displayed):
 
 
 def load_result(folder: str | PathLike[str]) -> Result:
-    """Open a result that `Result.save` or `--out` wrote."""
+    """Open a result that `Result.save` or `--out` wrote.
+
+    folder: a folder of files, or an .xlsx workbook.
+
+    >>> si.solve(si.paper.case_study()).save("result")
+    >>> si.load_result("result").status
+    'optimal'
+    """
     return Result(**files.read_result(Path(folder).expanduser()))
 
 

@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -10,10 +11,13 @@ import numpy as np
 
 from secinvest.errors import InputError, SecinvestWarning, SolverError
 from secinvest.methods import waterfill
-from secinvest.methods.options import Options
+from secinvest.methods.admm.rounds import Round, reordered
+from secinvest.methods.options import Method, NodeKind, Options, VariantName
 from secinvest.methods.report import check_units, result_of
 from secinvest.model.network import Network, contents, expect
 from secinvest.model.problem import Problem
+from secinvest.model.terms import Constraints, Penalty, Terms
+from secinvest.model.weighting import Weighting
 from secinvest.proof.certificate import Duals
 from secinvest.proof.feasibility import check_feasible
 from secinvest.proof.ledger import Ledger, Progress
@@ -24,10 +28,10 @@ _WATERFILL_FASTEST = 20_000  # links; it works out the totals once for each sour
 
 def solve(
     network: Network,
-    method: str = "auto",
+    method: Method = "auto",
     *,
-    nodes: str | None = None,
-    variant: str | None = None,
+    nodes: NodeKind | None = None,
+    variant: VariantName | None = None,
     solver: str | None = None,
     gamma: float | None = None,
     tau: float | None = None,
@@ -36,25 +40,39 @@ def solve(
     max_iter: int | None = None,
     start: Result | None = None,
     checkpoint: str | PathLike[str] | None = None,
+    callback: Callable[[Round], object] | None = None,
+    constraints: Constraints | None = None,
+    penalty: Penalty | None = None,
 ) -> Result:
-    """Minimise perceived loss less utility, and certify the plan.
+    """Minimise a network's perceived loss less utility, and certify the plan.
 
     method: "auto", "waterfill", "interior", "cvxpy" or "admm". "auto" takes the fastest that
         applies, and goes on to the next if the plan is not certified.
     nodes: ADMM's node solvers, "compiled" (the default) or "cvxpy" (needed by custom curves).
     variant: "accelerated" (the default), or "paper" for Algorithm 1.
-    solver: "clarabel", "ecos" or "scs", for the method "cvxpy" and for CVXPY nodes.
+    solver: any installed CVXPY solver with the cones, for the method "cvxpy" and CVXPY nodes.
     gamma, tau: override every row.
     tol: the largest gap that counts as optimal.
     eta: fixes ADMM's penalty, which otherwise tunes itself.
     max_iter: the most iterations or rounds.
     start: an earlier result to start ADMM from, matched by name.
     checkpoint: a folder in which ADMM saves its state, and from which it resumes.
+    callback: called after each round of ADMM, with an object that has `round`, `plan`, `asked`,
+        `offered`, `multipliers`, `eta`, `primal_residual` and `dual_residual`.
+    constraints, penalty: your own convex rules. Each is a function of the model that `formulate`
+        describes, and returns CVXPY constraints, or a term to add to the objective.
 
     A plan that is not certified is returned with a warning. So is the best plan at Ctrl-C.
+
+    >>> network = si.paper.case_study()
+    >>> si.solve(network, constraints=lambda m: [m.received_by("T1", "T2") <= 7]).status
+    'optimal'
     """
     folder = None if checkpoint is None else Path(checkpoint).expanduser()
-    options = Options(method, nodes, variant, solver, tol, eta, max_iter, start, folder)
+    terms = Terms(constraints, penalty)
+    options = Options(
+        method, nodes, variant, solver, tol, eta, max_iter, start, folder, callback, terms
+    )
     result = solve_quietly(overridden(network, gamma=gamma, tau=tau), options)
     warn_unless_certified(result, tol)
     return result
@@ -86,7 +104,7 @@ def warn_unless_certified(result: Result, tol: float) -> None:
     elif result.gap > tol:
         cause = f"its gap is {result.gap:.1e}, above tol = {tol:g}"
     else:
-        cause = "it misses a minimum"
+        cause = "it misses a minimum or breaks a rule"
     message = f"the plan is not certified ({result.method}: {result.status}); {cause}"
     warnings.warn(message, SecinvestWarning, stacklevel=3)
 
@@ -95,8 +113,17 @@ def solve_quietly(
     network: Network, options: Options, progress: Progress = lambda text: None
 ) -> Result:
     """`solve` without the warning, for callers that report the status themselves."""
-    started = time.perf_counter()
-    problem = Problem.of(network)
+    started, held = time.perf_counter(), contents(network)
+    if options.callback:
+        options = replace(options, callback=reordered(options.callback, held.in_table_order))
+    problem = Problem.of(network, options.terms)
+    return result_of(best_ledger(problem, options, progress, started), held)
+
+
+def best_ledger(
+    problem: Problem, options: Options, progress: Progress = lambda text: None, started: float = 0
+) -> Ledger:
+    """Run the methods that `options` allows in turn, until one is certified."""
     methods = _methods(problem, options)
     check_feasible(problem)
     check_units(problem)
@@ -117,7 +144,7 @@ def solve_quietly(
     best = min(ledgers, key=lambda ledger: ledger.best.rank if ledger.best else (True, np.inf))
     if ledgers[-1].status == "interrupted":
         best.shortfall = "interrupted"
-    return result_of(best, contents(network))
+    return best
 
 
 def run_method(ledger: Ledger, options: Options) -> None:
@@ -146,12 +173,21 @@ def _method(name: str) -> Callable[[Problem, Options, Ledger], None]:
 
 def obstacle(problem: Problem, method: str, nodes: str | None = None) -> str | None:
     """Why a method cannot take this problem, if it cannot."""
+    if problem.rules and method != "cvxpy":
+        return "it cannot take your own constraints or penalty; the method cvxpy can"
     if method == "waterfill":
         return waterfill.obstacle(problem)
-    if problem.custom and nodes == "compiled":
+    if (problem.custom or problem.losses.weightings) and nodes == "compiled":
         return (
-            "compiled nodes take only the built-in attack models and utilities; "
-            "for custom ones use cvxpy nodes or another method"
+            "compiled nodes take only the built-in attack models, utilities and weighting; "
+            "for custom ones leave nodes out, or use cvxpy nodes or another method"
+        )
+    shapes = [shape for shape, _ in problem.losses.own_weightings()]
+    lacking = [shape for shape in shapes if type(shape).expression is Weighting.expression]
+    if lacking and "cvxpy" in (method, nodes):
+        return (
+            f"the weighting {lacking[0]!r} has no expression(), which CVXPY needs; give it one, "
+            "or use the method interior or admm, without rules of your own"
         )
     return None
 
@@ -166,4 +202,6 @@ def _methods(problem: Problem, options: Options) -> list[str]:
         order = ["waterfill", "interior", "cvxpy", "admm"]
     elif problem.links > _WATERFILL_FASTEST and len(problem.sources) > 10:
         order[:2] = order[1::-1]
-    return [method for method in order if not obstacle(problem, method)]
+    if able := [method for method in order if not obstacle(problem, method)]:
+        return able
+    raise InputError(f"no method applies: {obstacle(problem, 'cvxpy')}")

@@ -1,6 +1,8 @@
 """The layering, and the code that the README, the docs and experiments/ show."""
 
 import ast
+import doctest
+import inspect
 import re
 import runpy
 import shlex
@@ -11,7 +13,7 @@ from support import ROOT
 import secinvest as si
 
 ROWS = [["errors"], ["common"], ["tables"], ["io"], ["model"], ["proof", "result"], ["methods"]]
-ROWS += [["solve"], ["plot"], ["studies", "distributed"], ["paper"], ["cli"]]
+ROWS += [["solve"], ["plot", "building_blocks"], ["studies", "distributed"], ["paper"], ["cli"]]
 LAYERS = {package: row for row, packages in enumerate(ROWS) for package in packages}
 PACKAGE = ROOT / "secinvest"
 MODULES = set(PACKAGE.rglob("*.py")) - set(PACKAGE.glob("__*.py"))
@@ -97,3 +99,19 @@ def test_commands_in_the_readme_run(cli):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+PUBLIC = [getattr(module, name) for module in (si, si.plot, si.paper) for name in module.__all__]
+PUBLIC = [one for one in PUBLIC if callable(one) and not one.__module__.endswith("errors")]
+
+
+@pytest.mark.parametrize("thing", PUBLIC, ids=lambda thing: thing.__name__)
+def test_help_stands_alone(thing, cli):
+    text = thing.__doc__
+    assert "docs/" not in text
+    assert [
+        name for name in inspect.signature(thing).parameters if name.strip("_") not in text
+    ] in ([], ["_eta"])
+    test = doctest.DocTestParser().get_doctest(text, {"si": si}, thing.__name__, None, 0)
+    outcome = doctest.DocTestRunner().run(test)
+    assert outcome.attempted and not outcome.failed

@@ -20,6 +20,7 @@ from secinvest.io.scenarios import scenario_files
 from secinvest.io.tables import suffix_of
 from secinvest.methods.options import Options
 from secinvest.model.network import load
+from secinvest.paper.network import case_study
 from secinvest.paper.reproduce import reproduce as reproduce_paper
 from secinvest.plot.files import draw_result
 from secinvest.result import result_output, summary_of, tables_of
@@ -27,13 +28,18 @@ from secinvest.solve import overridden, solve_quietly, warn_unless_certified
 
 
 def reproduce(
+    scenario: Annotated[
+        Path | None, typer.Argument(help="Your own network, in place of the paper's.")
+    ] = None,
     out: Annotated[Path, flags.flag("Where to write the panels and data.", "DIR")] = Path(
         "figures"
     ),
+    encoding: flags.Encoding = None,
 ) -> int:
     """Draw the paper's figures and check its claims."""
     check_is_folder(out, "the output of reproduce")
-    claims, certified = reproduce_paper(out, tell)
+    network = load(scenario, encoding) if scenario else case_study()
+    claims, certified = reproduce_paper(network, out, tell)
     print(claims)
     tell(f"Wrote the four panels and their data to {out}")
     if not certified:

@@ -3,7 +3,7 @@
 import re
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -20,12 +20,13 @@ from secinvest.errors import InputError
 from secinvest.io.outputs import Output
 from secinvest.io.results import as_json
 from secinvest.io.scenarios import scenario_files
+from secinvest.model.allocation import plan_file
 from secinvest.model.network import load
 from secinvest.plot import style
 from secinvest.plot.files import draw_compare, draw_sweep
 from secinvest.solve import overridden
 from secinvest.studies.audit import audit as run_audit
-from secinvest.studies.audit import audit_summary, plan_file
+from secinvest.studies.audit import audit_summary
 from secinvest.studies.compare import compare as run_compare
 from secinvest.studies.sweep import sweep as run_sweep
 
@@ -63,7 +64,7 @@ def compare(
         with ctrl_c_noted():
             Output(out, _COMPARE_FILES).write({"compare": table}, draw=partial(draw_compare, table))
         tell(f"Wrote the comparison to {out}")
-    return _show(table, list(table), json)
+    return _show(table, [column for column in table if column != "error"], json)
 
 
 def sweep(
@@ -71,6 +72,8 @@ def sweep(
     gamma: Annotated[list[str] | None, flags.flag(f"Values of gamma: {_GRID}.", "GRID")] = None,
     tau: Annotated[list[str] | None, flags.flag("Values of tau.", "GRID")] = None,
     budget: Annotated[list[str] | None, flags.flag("Multipliers of every budget.", "GRID")] = None,
+    eta: Annotated[list[str] | None, flags.flag("Values of ADMM's penalty.", "GRID")] = None,
+    variant: Annotated[list[str] | None, flags.flag("Of accelerated,paper.", "LIST")] = None,
     method: flags.Method = "auto",
     nodes: flags.Nodes = None,
     tol: flags.Tol = 1e-6,
@@ -83,11 +86,13 @@ def sweep(
     json: flags.Json = False,
     encoding: flags.Encoding = None,
 ) -> int:
-    """Solve over a grid of gamma, tau and budget."""
-    given = {"gamma": gamma, "tau": tau, "budget": budget}
-    axes = {axis: _values(axis, texts) for axis, texts in given.items() if texts}
+    """Solve over a grid of gamma, tau, budget and other settings."""
+    given = {"gamma": gamma, "tau": tau, "budget": budget, "eta": eta}
+    axes: dict[str, list[Any]] = {a: _values(a, texts) for a, texts in given.items() if texts}
+    if variant:
+        axes["variant"] = ",".join(variant).split(",")
     if not axes:
-        raise InputError(f"give --gamma, --tau or --budget: {_GRID}")
+        raise InputError(f"give an axis, such as --gamma, --tau or --budget: {_GRID}")
     if out:
         Output(out, _SWEEP_FILES).check(scenario_files(scenario))
     settings = {"nodes": nodes, "tol": tol, "max_iter": max_iter, "totals": totals, "jobs": jobs}

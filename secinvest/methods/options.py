@@ -1,18 +1,23 @@
 """The options of `solve`, checked once."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from importlib.util import find_spec
 from numbers import Integral, Real
 from pathlib import Path
+from typing import Literal, get_args
 
 from secinvest.common.text import listed, nearest
 from secinvest.errors import InputError
+from secinvest.methods.admm.rounds import Round
+from secinvest.model.terms import Terms
 from secinvest.result import Result
 
-METHODS = ("auto", "cvxpy", "waterfill", "interior", "admm")
+Method = Literal["auto", "cvxpy", "waterfill", "interior", "admm"]
+NodeKind = Literal["compiled", "cvxpy"]
+VariantName = Literal["accelerated", "paper"]
 SOLVERS = ("clarabel", "ecos", "scs")
-_ADMM_ONLY = ("nodes", "variant", "eta", "start", "checkpoint")
+_ADMM_ONLY = ("nodes", "variant", "eta", "start", "checkpoint", "callback")
 
 
 @dataclass
@@ -26,16 +31,16 @@ class Options:
     max_iter: int | None = None
     start: Result | None = None
     checkpoint: Path | None = None
+    callback: Callable[[Round], object] | None = None
+    terms: Terms = field(default_factory=Terms)
 
     def __post_init__(self) -> None:
-        self.method = choice("method", self.method, METHODS)
-        self.nodes = self.nodes and choice("nodes", self.nodes, ("compiled", "cvxpy"))
-        self.variant = self.variant and choice("variant", self.variant, ("accelerated", "paper"))
-        self.solver = self.solver and choice("solver", self.solver, SOLVERS)
-        if self.solver and self.solver not in installed_solvers():
-            raise InputError(
-                f"the solver {self.solver} is not installed: pip install {self.solver}"
-            )
+        self.method = choice("method", self.method, get_args(Method))
+        self.nodes = self.nodes and choice("nodes", self.nodes, get_args(NodeKind))
+        self.variant = self.variant and choice("variant", self.variant, get_args(VariantName))
+        self.solver = self.solver and _solver(self.solver)
+        if self.callback is not None and not callable(self.callback):
+            raise InputError(f"callback must be a function, not a {type(self.callback).__name__}")
         if not (isinstance(self.tol, Real) and 0 < self.tol < 1):
             raise InputError(f"tol must be a number between 0 and 1, not {self.tol!r}")
         if self.eta is not None and not (isinstance(self.eta, Real) and 0 < self.eta < 1e300):
@@ -65,6 +70,17 @@ class Options:
 
 def installed_solvers() -> list[str]:
     return [solver for solver in SOLVERS if find_spec(solver)]
+
+
+def _solver(name: str) -> str:
+    if (word := str(name).strip().lower()) in installed_solvers():
+        return word
+    import cvxpy as cp
+
+    installed = [solver.lower() for solver in cp.installed_solvers()]
+    if word not in installed and word.upper() in cp.settings.SOLVERS:
+        raise InputError(f"the solver {word} is not installed; CVXPY has {listed(installed)}")
+    return choice("solver", name, installed)
 
 
 def choice(option: str, value: object, choices: Sequence[str]) -> str:

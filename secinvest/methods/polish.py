@@ -6,7 +6,7 @@ import numpy as np
 
 from secinvest.common.arrays import Floats, summed
 from secinvest.model.problem import Problem
-from secinvest.proof.certificate import Duals, target_prices
+from secinvest.proof.certificate import Duals, priced, target_prices
 from secinvest.proof.ledger import Candidate, Ledger
 
 _HALVINGS = 64
@@ -18,7 +18,7 @@ def offer_polished(ledger: Ledger, plan: Floats, duals: Duals) -> Candidate:
 
     Such methods leave a residue on unused links and a trace of a price on unspent budgets.
     """
-    problem = ledger.problem
+    problem = priced(ledger.problem, duals)
     purified, prices = _purified(problem, np.maximum(plan, 0), duals.prices)
     clean = ledger.judge(purified, replace(duals, prices=prices))
     if clean.certificate.optimal and clean.certificate.gap <= _NEGLIGIBLE_GAP:
@@ -58,7 +58,7 @@ def _purified(problem: Problem, plan: Floats, prices: Floats) -> tuple[Floats, F
         marginal = problem.losses.marginal(received)
         worth = targets.spread(np.where(targets.lower > 0, cheapest, np.fmin(cheapest, marginal)))
         excess = (link_price - worth) / (np.abs(link_price) + np.abs(worth) + np.abs(slope))
-        share = plan / np.minimum(sources.spread(sources.upper), targets.spread(problem.ceiling))
+        share = plan / problem.link_ceiling()
         residue = (share < 1e-5 * excess) & (plan < 1e-5 * spent.sum() / len(targets) + 1e-30)
         clean = np.where(residue & (plan < 1e-3 * _need(problem)), 0, plan)
 

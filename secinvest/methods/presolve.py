@@ -23,7 +23,8 @@ class Presolved:
         open_ = targets.spread(targets.upper > 0) & sources.spread(sources.upper > 0)
         self._live = open_ & (needed | (first_unit > 0))
         self._full = self.problem = full
-        if self._live.all() and targets.degree.all() and sources.degree.all():
+        whole = self._live.all() and targets.degree.all() and sources.degree.all()
+        if whole or full.rules:  # a rule may send money along any link
             return
         live_targets, kept = targets.with_links(self._live)
         live_sources, self._sources = sources.with_links(self._live)

@@ -12,6 +12,7 @@ from secinvest.model.formulas import probabilities
 from secinvest.model.network import Contents
 from secinvest.model.part import Part
 from secinvest.model.problem import Problem
+from secinvest.proof.certificate import priced
 from secinvest.proof.ledger import Ledger
 from secinvest.result import Result, with_eta
 
@@ -47,7 +48,7 @@ def result_of(ledger: Ledger, held: Contents | Part) -> Result:
             {
                 "name": problem.sources.names,
                 "spent": problem.sources.sum(plan),
-                "price": reported_prices(problem, plan, proof.duals.prices),
+                "price": reported_prices(priced(problem, proof.duals), plan, proof.duals.prices),
             }
         ),
         history=pd.DataFrame(history, columns=HISTORY_COLUMNS).astype({"iteration": int}),

@@ -63,6 +63,10 @@ def thresholds(network: Network) -> pd.DataFrame:
     `derivative` is the threshold's derivative in gamma (Proposition 3), with every target's gamma
     moving together. A target that is never funded has the threshold infinity. With minima, funded
     means above the minimum. The time grows with the square of the number of targets.
+
+    network: complete, and without utilities.
+
+    >>> table = si.thresholds(si.paper.case_study())
     """
     problem = pooled_problem(network)
     threshold, derivative = thresholds_of(problem, np.arange(len(problem.targets)))

@@ -1,6 +1,7 @@
 """An allocation that someone made, read by link or by target."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from secinvest.common.arrays import Floats, Ints, summed
 from secinvest.errors import InputError
@@ -24,7 +25,7 @@ class Allocation:
     spent: Floats | None
 
 
-def read_allocation(table: Table, network: Network) -> Allocation:
+def read_allocation(table: Table, network: Network, signed: bool = False) -> Allocation:
     """Targets and links that are left out receive nothing."""
     headers, faults = {as_keyword(header) for header, _ in table.columns}, Faults()
     if not headers & {*BY_LINK, *BY_TARGET}:
@@ -46,8 +47,13 @@ def read_allocation(table: Table, network: Network) -> Allocation:
         reader.unique_names("name")
     else:
         reader.refuse_duplicate_links(source, target)
-    amount = reader.numbers(columns[-1], 0.0)
+    amount = reader.numbers(columns[-1], 0.0, signed)
     faults.raise_if_any()
     received = summed(target, amount, len(held.targets["name"]))
     spent = None if source is None else summed(source, amount, len(held.sources["name"]))
     return Allocation(source, target, amount, received, spent)
+
+
+def plan_file(path: Path) -> Path:
+    """The file that a path stands for: a result folder stands for its plan."""
+    return path / "plan.csv" if path.is_dir() else path

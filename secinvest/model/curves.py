@@ -39,6 +39,16 @@ class AttackModel(Curve):
 
     A target then has a(t) = existing + value(efficacy * t). `existing` defaults to 0; a
     `probability` instead shifts the curve so that p(0) equals it.
+
+    >>> import cvxpy as cp
+    >>> class Root(si.AttackModel):
+    ...     def value(self, z):
+    ...         return (1 + z) ** 0.5 - 1
+    ...     def slope(self, z):
+    ...         return 0.5 / (1 + z) ** 0.5
+    ...     def expression(self, z):
+    ...         return cp.sqrt(1 + z) - 1
+    >>> network = si.paper.case_study().replace(model=Root())
     """
 
 
@@ -46,6 +56,16 @@ class Utility(Curve):
     """Subclass to define a utility, and put an instance in the sources' `utility` column.
 
     A link then has s(amount) = weight * value(amount), with weight >= 0.
+
+    >>> import cvxpy as cp
+    >>> class Root(si.Utility):
+    ...     def value(self, z):
+    ...         return (1 + z) ** 0.5 - 1
+    ...     def slope(self, z):
+    ...         return 0.5 / (1 + z) ** 0.5
+    ...     def expression(self, z):
+    ...         return cp.sqrt(1 + z) - 1
+    >>> network = si.paper.case_study().replace(utility=Root())
     """
 
 

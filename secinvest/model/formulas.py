@@ -6,7 +6,8 @@ from secinvest.common.arrays import Floats, Ints
 from secinvest.model.curves import BUILT_IN, LINEAR, LOGARITHMIC, Curves
 from secinvest.model.losses import Losses
 from secinvest.model.utilities import Utilities
-from secinvest.model.validation import Columns
+from secinvest.model.validation import Columns, column_of
+from secinvest.model.weighting import Weightings
 from secinvest.tables.cells import Cells
 
 _KINDS = {
@@ -38,15 +39,28 @@ def losses_of(targets: Columns) -> Losses:
             np.abs(np.log(probability)) - curves.value(np.zeros(len(immune))),
             np.where(reciprocal & ~immune, np.log(existing), existing),
         )
+    weightings = _weightings_of(targets["weighting"]) if "weighting" in targets else None
+    gamma, elevation = targets["gamma"], column_of(targets, "elevation")
+    if weightings:
+        gamma, elevation = (np.where(weightings.kind < 0, own, 1.0) for own in (gamma, elevation))
     return Losses(
-        loss=np.where(immune, 0.0, targets["loss"]),
+        loss=np.where(immune, 0.0, targets["loss"] * column_of(targets, "frequency")),
         base=base,
         power=np.where(targets["model"] == "gordon_loeb", targets["exponent"], 1.0),
         # 1 / (existing + k t) is p(0) / (1 + k p(0) t).
         rate=targets["efficacy"] * np.exp(-np.where(reciprocal, base, 0)),
-        gamma=targets["gamma"],
+        gamma=gamma,
+        elevation=elevation,
         curves=curves,
+        weightings=weightings,
     )
+
+
+def _weightings_of(choices: Cells) -> Weightings | None:
+    shapes = {id(choice): choice for choice in choices if choice is not None}
+    kinds = {key: kind for kind, key in enumerate(shapes)}
+    kind = np.array([kinds.get(id(choice), -1) for choice in choices])
+    return Weightings(kind, tuple(shapes.values())) if shapes else None
 
 
 def utilities_of(sources: Columns, link_source: Ints, weight: Floats) -> Utilities:
@@ -60,4 +74,4 @@ def utilities_of(sources: Columns, link_source: Ints, weight: Floats) -> Utiliti
 def probabilities(targets: Columns, losses: Losses, received: Floats) -> tuple[Floats, Floats]:
     """The true and the perceived probability of an attack on each target."""
     defence = np.where(targets["probability"] == 0, np.inf, losses.defence(received))
-    return np.exp(-defence), np.exp(-(defence**losses.gamma))
+    return np.exp(-defence), losses.weight(defence) * (defence < np.inf)

@@ -1,12 +1,13 @@
 """The targets' losses as functions of what they receive."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from secinvest.common.arrays import TINY, Floats, Ints, Mask, falling_root
 from secinvest.model.curves import Curves
+from secinvest.model.weighting import Weighting, Weightings, log_slope_at, weight_at
 
 
 @dataclass(frozen=True)
@@ -14,7 +15,7 @@ class Losses:
     """The terms of (1) and (3), with the defence -log p(t) = `base + power * curve(rate * t)`.
 
     Every attack model has this form; (5) is the linear curve.
-    A target that cannot be attacked has `loss` 0 here.
+    `loss` counts every attempt in a period, and is 0 for a target that cannot be attacked.
     """
 
     loss: Floats
@@ -22,12 +23,25 @@ class Losses:
     power: Floats
     rate: Floats
     gamma: Floats
+    elevation: Floats
     curves: Curves
+    weightings: Weightings | None = None
 
     def take(self, which: Ints | Mask | slice) -> "Losses":
-        arrays = (self.loss, self.base, self.power, self.rate, self.gamma)
-        loss, base, power, rate, gamma = (array[which] for array in arrays)
-        return Losses(loss, base, power, rate, gamma, self.curves.take(which))
+        arrays = (self.loss, self.base, self.power, self.rate, self.gamma, self.elevation)
+        loss, base, power, rate, gamma, elevation = (array[which] for array in arrays)
+        weightings = self.weightings and self.weightings.take(which)
+        return Losses(
+            loss, base, power, rate, gamma, elevation, self.curves.take(which), weightings
+        )
+
+    def rational(self) -> "Losses":
+        """As someone with w(p) = p perceives them."""
+        ones = np.ones(len(self.loss))
+        return replace(self, gamma=ones, elevation=ones, weightings=None)
+
+    def own_weightings(self) -> list[tuple[Weighting, Ints]]:
+        return list(self.weightings.groups()) if self.weightings else []
 
     def defence(self, t: Floats) -> Floats:
         """a(t) = -log p(t)."""
@@ -38,22 +52,33 @@ class Losses:
         return self.loss * np.exp(-self.defence(t))
 
     def perceived(self, t: Floats) -> Floats:
-        """U w(p(t)), the terms of (3), under Prelec's w(p) = exp(-(-log p)^gamma) of (2)."""
-        return self.loss * np.exp(-(self.defence(t) ** self.gamma))
+        """U w(p(t)), the terms of (3)."""
+        return self.loss * self.weight(self.defence(t))
+
+    def weight(self, defence: Floats) -> Floats:
+        """Prelec's w(p) = exp(-elevation (-log p)^gamma), which is (2) at elevation 1."""
+        weight = np.exp(-self.elevation * defence**self.gamma)
+        for shape, which in self.own_weightings():
+            weight[which] = weight_at(shape, defence[which])
+        return weight
 
     @cached_property
     def log_factor(self) -> Floats:
         with np.errstate(divide="ignore"):
-            return np.log(self.loss) + np.log(self.gamma * self.power * self.rate)
+            return np.log(self.loss) + np.log(self.elevation * self.gamma * self.power * self.rate)
 
     def log_marginal(self, t: Floats) -> tuple[Floats, Floats]:
         """The log of the marginal loss -U dw/dt of (7), and how fast that log falls."""
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             a = np.maximum(self.defence(t), TINY)
             log_a = np.log(a)
-            weighted = np.exp(self.gamma * log_a)
+            weighted = self.elevation * np.exp(self.gamma * log_a)
             level = self.log_factor + (self.gamma - 1) * log_a - weighted
-            fall = (1 - self.gamma + self.gamma * weighted) / a * self.power
+            fall = (1 - self.gamma + self.gamma * weighted) / a
+            for shape, which in self.own_weightings():
+                level[which], fall[which] = log_slope_at(shape, a[which])
+                level[which] += self.log_factor[which]
+            fall *= self.power
             if not self.curves.linear:
                 z = np.maximum(self.rate * t, TINY)
                 slope = np.maximum(self.curves.slope(z), 0)
@@ -66,7 +91,8 @@ class Losses:
     def log_marginal_by_gamma(self, t: Floats) -> Floats:
         """The derivative of `log_marginal` in gamma."""
         a = np.maximum(self.defence(t), TINY)
-        return 1 / self.gamma + np.log(a) * (1 - a**self.gamma)
+        drift = 1 / self.gamma + np.log(a) * (1 - self.elevation * a**self.gamma)
+        return drift * (self.weightings.kind < 0) if self.weightings else drift
 
     def demand(
         self, log_price: Floats, low: Floats, high: Floats, start: Floats

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from secinvest.common.arrays import Ints, summed
 from secinvest.common.display import Displayed
 from secinvest.common.text import counted, figure
 from secinvest.errors import InputError
@@ -18,20 +19,21 @@ from secinvest.model.changed_columns import changed, owner_of
 from secinvest.model.curves import BUILT_IN
 from secinvest.model.formulas import losses_of, utilities_of
 from secinvest.model.losses import Losses
-from secinvest.model.shape_check import check_shape
+from secinvest.model.shape_check import check_shape, check_weightings
 from secinvest.model.utilities import Utilities
 from secinvest.model.validation import (
     NO_EFFICACY,
     TABLES,
     Columns,
     Links,
+    column_of,
     read_links,
     read_sources,
     read_targets,
 )
 from secinvest.tables import limits
 from secinvest.tables.cells import Cells
-from secinvest.tables.table import Faults, Table
+from secinvest.tables.table import Faults, Table, Tabular
 
 
 @dataclass(frozen=True)
@@ -66,12 +68,22 @@ class Contents:
 class Network(Displayed):
     """Sources that fund targets along links.
 
-    Each table is a DataFrame or a dict of columns; docs/scenarios.md lists the columns. Without
-    `links`, every source is linked to every target. A network never changes: its tables are
+    Each table is a DataFrame or a dict of columns. A network never changes: its tables are
     handed out as copies, and `replace` makes a new one.
+
+    targets: name, loss, and one of probability and existing (which is -log p for the default
+        model). Optional: model (exponential, reciprocal or gordon_loeb), efficacy, exponent,
+        frequency, gamma, elevation, weighting, min, max and party.
+    sources: name and budget. Optional: min, tau, utility (linear or log) and party.
+    links: source and target. Optional: weight. By default, every source is linked to every target.
+
+    >>> network = si.Network(
+    ...     {"name": ["mail", "billing"], "loss": [9, 4], "probability": 0.2},
+    ...     {"name": ["it"], "budget": [3]},
+    ... )
     """
 
-    def __init__(self, targets: Any, sources: Any, links: Any = None) -> None:
+    def __init__(self, targets: Tabular, sources: Tabular, links: Tabular | None = None) -> None:
         self._read(targets, sources, links, Faults())
 
     def _read(
@@ -132,6 +144,8 @@ class Network(Displayed):
 
         A column takes one value for every row, a sequence, or a mapping from names to the values
         that change. Setting `existing` clears `probability` in those rows, and the reverse.
+
+        >>> network = si.paper.case_study().replace(gamma=0.4, loss={"T1": 20})
         """
         tables = {table: changes.pop(table) for table in TABLES if table in changes}
         if tables:
@@ -152,7 +166,8 @@ class Network(Displayed):
                 links[column] = changed(links[column].to_numpy(), pairs, labels, column, value)[0]
                 continue
             table = targets if owner == "targets" else sources
-            table[column], rows = changed(table[column], table["name"], labels, column, value)
+            old = column_of(table, column)
+            table[column], rows = changed(old, table["name"], labels, column, value)
             other = {"existing": "probability", "probability": "existing"}.get(column)
             if other and other not in changes:
                 table[other] = table[other].copy()
@@ -163,8 +178,11 @@ class Network(Displayed):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a folder of CSV files, or one file if `path` ends in .xlsx or .toml."""
-        if self._held.losses.curves.custom or len(self._held.utilities.curves.shapes) > 2:
-            raise InputError("a custom attack model or utility is code, which a file cannot hold")
+        losses, utilities = self._held.losses, self._held.utilities
+        if losses.curves.custom or losses.weightings or len(utilities.curves.shapes) > 2:
+            raise InputError(
+                "a custom attack model, utility or weighting is code, which a file cannot hold"
+            )
         names = [name for name in TABLES if name != "links" or self._links_given]
         write_scenario({name: getattr(self, name) for name in names}, Path(path).expanduser())
 
@@ -188,7 +206,11 @@ class Network(Displayed):
 def load(path: str | PathLike[str], encoding: str | None = None) -> Network:
     """Open a scenario: a folder of CSV files, an .xlsx workbook or a .toml file.
 
+    path: its tables are named targets, sources and, optionally, links; `Network` lists the columns.
     encoding: of text files that are not in UTF-8, such as "cp1251". By default it is guessed.
+
+    >>> si.paper.case_study().save("paper.xlsx")
+    >>> network = si.load("paper.xlsx")
     """
     return Network(**open_tables(Path(path).expanduser(), TABLES, ("targets", "sources"), encoding))
 
@@ -206,6 +228,14 @@ def with_columns(
     return network._derived(
         held.targets | (targets or {}), held.sources | (sources or {}), held.links, screen=False
     )
+
+
+def with_links(network: Network, source: Ints, target: Ints) -> Network:
+    """With more links, of weight 0, after its own."""
+    held = contents(network)
+    old = [held.in_table_order(getattr(held.links, end)) for end in ("source", "target", "weight")]
+    links = Links.sorted(np.r_[old[0], source], np.r_[old[1], target], np.r_[old[2], 0.0 * source])
+    return network._derived(held.targets, held.sources, links, screen=False)
 
 
 def expect(given: object, kind: str) -> None:
@@ -230,3 +260,7 @@ def _check_custom_curves(held: Contents) -> None:
         check_shape(shape, held.targets["efficacy"].max() * budget.sum())
     for shape in held.utilities.curves.shapes[len(BUILT_IN) :]:
         check_shape(shape, budget.max())
+    if held.losses.weightings:
+        names, low, most = (held.targets[column] for column in ("name", "min", "max"))
+        reach = summed(held.links.target, budget[held.links.source], len(names))
+        check_weightings(held.losses, names, low, np.clip(reach, low, most))

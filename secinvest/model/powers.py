@@ -9,6 +9,8 @@ import numpy as np
 
 from secinvest.common.arrays import Floats, Ints
 
+_OVER_FOUR_CONES = ("2/9", "4/9", "5/9", "7/9", "3/10", "7/10")  # at which CVXPY warns
+
 
 def powers(base: Any, gamma: Floats) -> Any:
     """One atom for each distinct exponent, in a power cone unless it is a simple fraction."""
@@ -22,7 +24,8 @@ def powers(base: Any, gamma: Floats) -> Any:
 
 def is_simple(exponent: float) -> bool:
     """Whether a few second-order cones give the power exactly."""
-    return abs(Fraction(exponent).limit_denominator(10) - exponent) < 1e-15
+    fraction = Fraction(exponent).limit_denominator(10)
+    return abs(fraction - exponent) < 1e-15 and str(fraction) not in _OVER_FOUR_CONES
 
 
 def below_power(base: Any, gamma: Any, rest: Any) -> tuple[Any, list[Any]]:

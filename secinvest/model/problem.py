@@ -1,7 +1,8 @@
 """The optimization problem, as arrays. A plan is one amount a link, in the sources' link order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,12 @@ from secinvest.common.arrays import Floats, Ints, Mask, summed
 from secinvest.model.exchange import Exchange
 from secinvest.model.losses import Losses
 from secinvest.model.network import Network, contents
+from secinvest.model.terms import Terms
 from secinvest.model.utilities import Utilities
 from secinvest.tables.cells import Cells
+
+if TYPE_CHECKING:
+    from secinvest.model.rules import Rules
 
 
 @dataclass(frozen=True)
@@ -85,16 +90,22 @@ class Problem:
     utilities: Utilities
     ceiling: Floats  # no target can receive more, as far as this process knows
     exchange: Exchange
+    rules: "Rules | None" = None
 
     @classmethod
-    def of(cls, network: Network) -> "Problem":
+    def of(cls, network: Network, terms: Terms | None = None) -> "Problem":
         held = contents(network)
         links, targets, sources = held.links, held.targets, held.sources
         target_side = Side(targets["name"], targets["min"], targets["max"], links.target)
         source_side = Side(sources["name"], sources["min"], sources["budget"], links.source)
         reach = target_side.sum(source_side.spread(source_side.upper))
         ceiling = np.clip(reach, target_side.lower, target_side.upper)
-        return cls(target_side, source_side, held.losses, held.utilities, ceiling, Exchange())
+        problem = cls(target_side, source_side, held.losses, held.utilities, ceiling, Exchange())
+        if terms and terms.has_rules:
+            from secinvest.model.rules import Rules  # CVXPY takes long to load
+
+            problem = replace(problem, rules=Rules(problem, links.as_given, terms))
+        return problem
 
     @property
     def links(self) -> int:
@@ -120,6 +131,11 @@ class Problem:
     def from_targets(self, values: Floats) -> Floats:
         """Each target's value on each of its links, as the sources see it."""
         return self.exchange.to_sources(self.targets.spread(values))
+
+    def link_ceiling(self) -> Floats:
+        return np.minimum(
+            self.targets.spread(self.ceiling), self.sources.spread(self.sources.upper)
+        )
 
     def even_split(self) -> Floats:
         return self.sources.spread(self.sources.upper / np.maximum(self.sources.degree, 1))

@@ -8,6 +8,7 @@
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -19,21 +20,17 @@ from secinvest.model.curves import Curves
 from secinvest.model.losses import Losses
 from secinvest.model.powers import placed, powers
 from secinvest.model.problem import Problem, Side
+from secinvest.model.shape_check import check_weighting_expressions
 
 Power = Callable[[Any, Floats], Any]
 
 
 class Program:
     def __init__(self, problem: Problem, power: Power = powers) -> None:
-        targets, sources, utilities = problem.targets, problem.sources, problem.utilities
-        self.plan = cp.Variable(problem.links, nonneg=True)
+        self._problem, self._power = problem, power
+        targets, sources = problem.targets, problem.sources
+        self.plan = cp.Variable(problem.links, nonneg=True, name="plan")
         self.received, self.spent = _totals(targets, self.plan), _totals(sources, self.plan)
-        self.perceived = _perceived(problem.losses, self.received, power)
-        self.utility = cp.Constant(0) + sum(
-            utilities.weight[which] @ shape.expression(self.plan[which])
-            for shape, which in utilities.curves.groups()
-        )
-        self.objective = cp.sum(self.perceived) - self.utility
 
         self.budgets = self.spent <= sources.upper
         self.floored = np.flatnonzero(sources.lower > 0)
@@ -44,15 +41,50 @@ class Program:
         bounds = self.budgets, self.minima, maxima, self.received[floored] >= targets.lower[floored]
         self.constraints = [bound for bound in bounds if bound.size]
 
+    @cached_property
+    def objective(self) -> Any:
+        return self.perceived_loss - self.utility
 
-def _perceived(losses: Losses, t: Any, power: Power) -> Any:
-    """U w(p(t)) = exp(log U - (-log p(t))^gamma), by (2) and (3)."""
-    if not len(at_risk := np.flatnonzero(losses.loss > 0)):
-        return cp.Constant(np.zeros(t.size))
-    risky = losses.take(at_risk)
-    effort = cp.multiply(risky.rate, t[at_risk])
-    defence = risky.base + cp.multiply(risky.power, _curves(risky.curves, effort))
-    return placed([(at_risk, cp.exp(np.log(risky.loss) - power(defence, risky.gamma)))], t.size)
+    @cached_property
+    def perceived(self) -> Any:
+        return self._losses(self._problem.losses)
+
+    @cached_property
+    def perceived_loss(self) -> Any:
+        """(3)."""
+        return cp.sum(self.perceived)
+
+    @cached_property
+    def true_loss(self) -> Any:
+        """(1), which is (3) with w(p) = p."""
+        return cp.sum(self._losses(self._problem.losses.rational()))
+
+    @cached_property
+    def utility(self) -> Any:
+        utilities = self._problem.utilities
+        return cp.Constant(0) + sum(
+            utilities.weight[which] @ shape.expression(self.plan[which])
+            for shape, which in utilities.curves.groups()
+        )
+
+    def _losses(self, losses: Losses) -> Any:
+        """U w(p(t)) = exp(log U - elevation (-log p(t))^gamma), by (2), or with the user's w."""
+        t, prelec, parts = self.received, losses.loss > 0, []
+        check_weighting_expressions(losses, self._problem.targets.lower, self._problem.ceiling)
+        for shape, which in losses.own_weightings():
+            own, prelec[which] = losses.take(which), False
+            parts.append((which, cp.multiply(own.loss, shape.expression(_defence(own, t[which])))))
+        if len(which := np.flatnonzero(prelec)):
+            own = losses.take(which)
+            weighted = cp.multiply(own.elevation, self._power(_defence(own, t[which]), own.gamma))
+            parts.append((which, cp.exp(np.log(own.loss) - weighted)))
+        return placed(parts, t.size)
+
+
+def _defence(losses: Losses, t: Any) -> Any:
+    """-log p(t)."""
+    effort = cp.multiply(losses.rate, t)
+    return losses.base + cp.multiply(losses.power, _curves(losses.curves, effort))
 
 
 def _totals(side: Side, plan: Any) -> Any:

@@ -1,10 +1,16 @@
 """Checks a user's curve against the assumptions that the certificate's proof rests on."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from secinvest.common.arrays import Floats, Mask
+from secinvest.common.text import quoted
 from secinvest.errors import InputError
 from secinvest.model.curves import AttackModel, Curve
+from secinvest.model.losses import Losses
+from secinvest.model.weighting import Weighting, weight_at
+from secinvest.tables.cells import Cells
 
 _SAMPLES = 400
 
@@ -50,7 +56,73 @@ def check_shape(curve: Curve, largest: float) -> None:
     )
 
 
-def _sample(curve: Curve, method: str, z: Floats, label: str) -> Floats:
+def check_weightings(losses: Losses, names: Cells, low: Floats, high: Floats) -> None:
+    """Sample each target's w(p(t)) between the least and the most that it can have."""
+    steps = np.unique(np.r_[np.geomspace(1e-7, 1, _SAMPLES // 2), np.linspace(0, 1, _SAMPLES // 2)])
+    for shape, which in losses.own_weightings():
+        for method in ("value", "slope"):
+            _sample(shape, method, np.array([0.1, 0.2]), f"weighting {shape!r}")
+        for block in np.array_split(which, 1 + len(which) // 1_000):
+            totals = low[block, None] + np.outer(high[block] - low[block], steps)
+            many = replace(losses.take(block.repeat(len(steps))), loss=np.ones(totals.size))
+            for broken, assumption in _weighting_faults(many, totals):
+                if broken.any():
+                    row, column = np.argwhere(broken)[0]
+                    raise InputError(
+                        f"weighting {shape!r} {assumption} (at {quoted(names[block[row]])}, near a "
+                        f"total of {totals[row, column]:.4g})"
+                    )
+
+
+@np.errstate(all="ignore")
+def _weighting_faults(losses: Losses, totals: Floats) -> list[tuple[Mask, str]]:
+    flat = totals.ravel()
+    value, slope = (f(flat).reshape(totals.shape) for f in (losses.perceived, losses.marginal))
+    defence, run = losses.defence(flat).reshape(totals.shape), np.diff(totals)
+    chord, noise = -np.diff(value) / run, 1e-12 * (value[:, 1:] + value[:, :-1]) / run
+    # Near p = 1 a float has too few digits to tell by, and near p = 0 it has none.
+    noise *= 1 + 1e-2 / np.maximum(defence[:, :-1], 1e-30)
+    noise = np.where(defence[:, 1:] < 690, noise, np.inf)
+    margin = noise + 1e-7 * np.abs(chord)
+    return [
+        (~(value >= 0) | np.isinf(value) | np.isnan(slope), "must be finite and not negative"),
+        (chord < -noise, "must rise with the probability"),
+        (np.diff(chord) > margin[:, 1:] + margin[:, :-1], "must leave w(p(t)) convex in the total"),
+        (
+            (slope[:, :-1] < chord - margin) | (slope[:, 1:] > chord + margin),
+            "has a slope() that is not the derivative of its value(), or leaves w(p(t)) not convex",
+        ),
+    ]
+
+
+def check_weighting_expressions(losses: Losses, low: Floats, high: Floats) -> None:
+    for shape, which in losses.own_weightings():
+        _check_expression(
+            shape, losses.defence(low)[which].min(), losses.defence(high)[which].max()
+        )
+
+
+def _check_expression(shape: Weighting, least: float, most: float) -> None:
+    import cvxpy as cp
+
+    label, remedy = f"weighting {shape!r}", "give it one, or use the method interior or admm"
+    a = least + (min(most, 600) - least) * np.linspace(0, 1, _SAMPLES) ** 3
+    variable = cp.Variable(len(a), nonneg=True, value=a)
+    try:
+        expression = shape.expression(variable)
+        with np.errstate(all="ignore"):
+            values = np.asarray(expression.value, float).reshape(a.shape)
+    except NotImplementedError:
+        raise InputError(f"{label} has no expression(), which CVXPY needs: {remedy}") from None
+    except Exception as error:
+        raise InputError(f"{label}: expression() must take a CVXPY vector ({error})") from error
+    if not np.allclose(values, weight_at(shape, a), rtol=1e-6, atol=1e-200):
+        raise InputError(f"{label} has an expression(defence) that is not value(exp(-defence))")
+    if not shape.expression(cp.log(1 + variable)).is_convex():
+        raise InputError(f"{label} must have an expression() that is convex and falling by DCP")
+
+
+def _sample(curve: Curve | Weighting, method: str, z: Floats, label: str) -> Floats:
     try:
         with np.errstate(all="ignore"):
             return np.broadcast_to(np.asarray(getattr(curve, method)(z), float), z.shape)

@@ -9,6 +9,7 @@ import cvxpy as cp
 
 from secinvest.model.curves import Curve
 from secinvest.model.powers import below_power
+from secinvest.model.weighting import Weighting
 
 
 class Subproblem:
@@ -47,7 +48,9 @@ class Subproblem:
         )
 
 
-def target_subproblem(node: Subproblem, shape: Curve, at_risk: bool, rational: bool) -> Subproblem:
+def target_subproblem(
+    node: Subproblem, shape: Curve, at_risk: bool, rational: bool, weighting: Weighting | None
+) -> Subproblem:
     """(18): the cost is U w(p(t)) = exp(log U - scale * a^gamma), with a = base + power * curve."""
     if not at_risk:
         return node.minimise(0, [])
@@ -58,7 +61,12 @@ def target_subproblem(node: Subproblem, shape: Curve, at_risk: bool, rational: b
     else:
         gamma, rest = (node.given(name, nonneg=True) for name in ("gamma", "1 - gamma"))
         weighted, cones = below_power(defence, gamma, rest)
-    loss = cp.exp(node.given("log_loss") - cp.multiply(node.given("scale"), weighted))
+    exponent = cp.multiply(node.given("scale"), weighted)
+    if weighting:  # which has gamma 1, so that the exponent is the defence
+        weight = cp.Variable(1)
+        cones.append(weighting.expression(exponent) <= weight)
+        return node.minimise(node.given("loss") @ weight, [effort, *cones])
+    loss = cp.exp(node.given("log_loss") - exponent)
     return node.minimise(cp.sum(loss), [effort, *cones])
 
 

@@ -14,17 +14,26 @@ class Utilities:
 
     weight: Floats
     curves: Curves
+    toll: Floats | None = None  # the price that a user's rules put on each link
 
     def take(self, which: Ints | Mask | slice) -> "Utilities":
-        return Utilities(self.weight[which], self.curves.take(which))
+        toll = None if self.toll is None else self.toll[which]
+        return Utilities(self.weight[which], self.curves.take(which), toll)
 
     def value(self, amount: Floats) -> Floats:
-        return self.weight * self.curves.value(amount)
+        value = self.weight * self.curves.value(amount)
+        return value if self.toll is None else value - self.toll * amount
 
     def slope(self, amount: Floats) -> Floats:
-        if self.curves.linear:
-            return self.weight
-        return self.weight * self.curves.slope(np.maximum(amount, TINY))
+        slope = self.weight
+        if not self.curves.linear:
+            slope = slope * self.curves.slope(np.maximum(amount, TINY))
+        return slope if self.toll is None else slope - self.toll
+
+    def curvature(self, amount: Floats) -> Floats:
+        """How fast the slope falls."""
+        slope = self.weight * self.curves.slope(np.maximum(amount, TINY))
+        return slope * self.curves.bend(amount)
 
     def demand(self, price: Floats, high: Floats, start: Floats) -> Floats:
         """The amounts in [0, high] at which marginal utility meets a price."""
@@ -35,8 +44,7 @@ class Utilities:
 
         def excess(x: Floats, which: Ints) -> tuple[Floats, Floats]:
             links = self.take(inside[which])
-            slope = links.slope(x)
-            return slope - price[inside[which]], slope * links.curves.bend(x)
+            return links.slope(x) - price[inside[which]], links.curvature(x)
 
         noise = 1e-15 * np.abs(price[inside])
         amount[inside] = falling_root(excess, low[inside], high[inside], start[inside], noise)[0]

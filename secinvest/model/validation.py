@@ -8,6 +8,7 @@ import numpy as np
 from secinvest.common.arrays import Floats, Ints
 from secinvest.common.text import figure, listed, nearest
 from secinvest.model.curves import AttackModel, Utility
+from secinvest.model.weighting import Weighting
 from secinvest.tables.cells import Cells, as_keyword
 from secinvest.tables.reader import Reader
 from secinvest.tables.sum_rows import check_sum_rows
@@ -16,14 +17,17 @@ from secinvest.tables.table import Faults, Table
 MODELS = ("exponential", "reciprocal", "gordon_loeb")
 UTILITIES = ("linear", "log")
 
+# A network has these columns only where they are given. Format 1 began without them.
+LATER_DEFAULTS = {"elevation": 1.0, "frequency": 1.0, "weighting": None}
 TARGET_COLUMNS = (
     *("name", "loss", "model", "existing", "probability", "efficacy", "exponent", "gamma"),
-    *("min", "max", "party"),
+    *("min", "max", "party", *LATER_DEFAULTS),
 )
 SOURCE_COLUMNS = ("name", "budget", "min", "tau", "utility", "party")
 LINK_COLUMNS = ("source", "target", "weight")
 TABLES = {"targets": TARGET_COLUMNS, "sources": SOURCE_COLUMNS, "links": LINK_COLUMNS}
-_TEXT = {"name", "model", "utility", "party", "source", "target"}
+_TEXT = {"name", "model", "utility", "party", "source", "target", "weighting"}
+_ODD_ELEVATION, _MOST_ELEVATION = 5, 20  # measured ones lie between about 0.3 and 3
 
 NO_EFFICACY = "#no efficacy"  # marks the rows that took the default, until they are screened
 
@@ -48,19 +52,29 @@ class Links:
 
 
 def open_table(
-    table: Table, columns: Sequence[str], required: Sequence[str], faults: Faults
+    table: Table,
+    columns: Sequence[str],
+    required: Sequence[str],
+    faults: Faults,
+    later: Sequence[str] = (),
 ) -> Reader:
     text = [column for column in columns if column in _TEXT]
     numeric = [column for column in columns if column not in _TEXT]
-    return Reader(table, text, numeric, required, faults)
+    return Reader(table, text, numeric, required, faults, later)
+
+
+def column_of(targets: Columns, name: str) -> Cells:
+    """A column, or its default in every row."""
+    return targets[name] if name in targets else np.full(len(targets["name"]), LATER_DEFAULTS[name])
 
 
 def read_targets(table: Table, faults: Faults, screen: bool = True) -> Columns | None:
     """The targets with every default filled in, or None if a required column is missing.
 
-    screen: whether to look for rows that a spreadsheet added.
+    screen: whether the table is the user's, with rows and columns that may be their own.
     """
-    reader = open_table(table, TARGET_COLUMNS, ("name", "loss"), faults)
+    later = tuple(LATER_DEFAULTS) if screen else ()
+    reader = open_table(table, TARGET_COLUMNS, ("name", "loss"), faults, later)
     if not reader.complete:
         return None
     columns = {
@@ -75,6 +89,7 @@ def read_targets(table: Table, faults: Faults, screen: bool = True) -> Columns |
         "min": reader.numbers("min", 0.0),
         "max": reader.numbers("max", np.inf),
         **_read_party(reader),
+        **_read_later(reader),
     }
     gamma = columns["gamma"]
     reader.refuse("gamma", (gamma <= 0) | (gamma > 1), "write a number in (0, 1]; 1 is rational")
@@ -139,6 +154,41 @@ def _read_party(reader: Reader) -> Columns:
         return {}
     codes, names = reader.names("party")
     return {"party": names[codes]}
+
+
+def _read_later(reader: Reader) -> Columns:
+    columns: Columns = {}
+    with reader.tentatively("elevation"):
+        columns["elevation"] = elevation = reader.numbers("elevation", 1.0)
+        reader.refuse(
+            "elevation",
+            (elevation == 0) | (elevation > _MOST_ELEVATION),
+            f"it scales the weighting function and is no height in metres; write a number near 1, "
+            f"above 0 and up to {_MOST_ELEVATION}",
+        )
+    if "elevation" in reader.cells and _ODD_ELEVATION < elevation.max(initial=0) <= _MOST_ELEVATION:
+        reader.faults.warn(
+            reader.origin,
+            f"an 'elevation' of {elevation.max():g} looks like metres, but is used to scale the "
+            "weighting function. If it is a height, start its header with '#'",
+        )
+    with reader.tentatively("frequency"):
+        columns["frequency"] = reader.numbers("frequency", 1.0)
+    if "weighting" in reader.cells:
+        with reader.tentatively("weighting"):
+            columns["weighting"] = _read_weightings(reader)
+        if not any(cell is not None for cell in columns["weighting"]):
+            del columns["weighting"]
+    return {name: cells for name, cells in columns.items() if name in reader.cells}
+
+
+def _read_weightings(reader: Reader) -> Cells:
+    cells = reader.cells["weighting"]
+    own = np.array([isinstance(cell, Weighting) for cell in cells], bool)
+    prelec = np.array([as_keyword(cell) in ("", "prelec") for cell in cells], bool)
+    remedy = "give an instance of a secinvest.Weighting subclass, or leave it empty for Prelec's"
+    reader.refuse("weighting", ~own & ~prelec, remedy)
+    return np.where(own, cells, np.array(None))
 
 
 def _read_choice(reader: Reader, column: str, names: Sequence[str], base: type) -> Cells:

@@ -1,32 +1,47 @@
 """The paper's claims, each judged by what was computed."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from secinvest.common.text import figure, listed
 from secinvest.methods.options import Options
-from secinvest.methods.waterfill import thresholds
-from secinvest.model.network import Network
-from secinvest.paper.network import case_study
+from secinvest.methods.waterfill import pooled_problem, thresholds_of
+from secinvest.model.network import Network, contents
+from secinvest.paper.premises import (
+    alike,
+    complete,
+    defended,
+    misled,
+    prelec,
+    unbounded,
+    unequal,
+    weighted,
+)
 from secinvest.paper.runs import Runs
 from secinvest.result import Result
 from secinvest.studies.solves import finished
 
-_CLOSE = 1e-3  # between totals, out of a budget of 14
+_CLOSE = 1e-3  # relative, between losses and between totals
+_NOISE = 1e-4  # of the mean total, in a conic solver's totals
+
+Finding = tuple[Any, ...]  # the evidence, whether the claim is met, and perhaps a condition
 
 
 @dataclass(frozen=True)
 class Claim:
     statement: str
     evidence: str
-    met: Any
+    met: Any  # None if the network does not meet the claim's premises
     condition: str = ""  # needed beyond what the paper states, as a counterexample has shown
 
     @property
     def verdict(self) -> str:
+        if self.met is None:
+            return f"not applicable: {self.evidence}"
         if not self.met:
             return "fails"
         return f"holds under a condition: {self.condition}" if self.condition else "holds"
@@ -36,11 +51,17 @@ class Claim:
         return "\n".join(
             textwrap.fill(text, 100, initial_indent=label, subsequent_indent="    ")
             for label, text in lines.items()
+            if self.met is not None or "Evidence" not in label
         )
 
 
 def judge_claims(runs: Runs) -> list[Claim]:
-    return [*_propositions(runs), *_gamma_study(runs), *_admm_study(runs), *_tau_study(runs)]
+    return [
+        Claim(statement, unmet, None)
+        if (unmet := "; ".join(filter(None, (premise(runs) for premise in premises))))
+        else Claim(statement, *test(runs))
+        for statement, test, premises in _CLAIMS
+    ]
 
 
 def _solved(network: Network) -> Result:
@@ -48,136 +69,246 @@ def _solved(network: Network) -> Result:
     return finished(network, Options("interior", tol=1e-10))
 
 
-def _propositions(runs: Runs) -> Iterator[Claim]:
-    network = case_study()
-    step = -np.diff(runs.gamma[runs.targets].to_numpy(), axis=1).max()
-    yield Claim(
-        "Proposition 1: on a complete network, a target with a larger loss receives no less.",
+def _by_loss(runs: Runs) -> Any:
+    return np.argsort(-contents(runs.network).losses.loss, kind="stable")
+
+
+def _later(runs: Runs) -> Any:
+    """Up to four targets that are not the first to be funded."""
+    losses = contents(runs.network).losses
+    entry = losses.log_marginal(np.zeros(len(losses.loss)))[0]
+    later = [
+        x for x in np.argsort(-entry, kind="stable") if -np.inf < entry[x] < entry.max() - 1e-3
+    ]
+    return np.array(later[:: max(len(later) // 4, 1)][:4], int)
+
+
+def _ordered(runs: Runs) -> Finding:
+    step = -np.diff(runs.totals.to_numpy()[:, _by_loss(runs)], axis=1).max()
+    return (
         f"over {len(runs.gamma)} values of gamma, the least lead over the next target is "
         f"{round(step, 6) + 0:.6f}",
-        step >= -1e-6,
+        step >= -10 * _NOISE * runs.op_a.received.mean(),
     )
 
-    table = thresholds(network)
-    later = table["threshold"].iloc[1:]
 
-    def received(factor: float) -> Any:
-        budgets = {name: factor * total * np.array([10, 4]) / 14 for name, total in later.items()}
-        return np.array(
-            [_solved(network.replace(budget=b)).received[n] for n, b in budgets.items()]
+def _funded_above_thresholds(runs: Runs) -> Finding:
+    later, network = _later(runs), runs.network
+    entries, sources = thresholds_of(pooled_problem(network), later)[0], network.sources
+    usable = (entries > 0) & (
+        entries * contents(network).losses.rate.max() < 100 * len(runs.totals.T)
+    )
+    if not usable.any() or not sources["budget"].any():
+        return "no target has a threshold above 0 that a budget could reach", None
+    later, entries = later[usable], entries[usable]
+    network = network.replace(sources=sources.assign(min=0.0))
+    shares = (sources["budget"] / sources["budget"].sum()).to_numpy()
+    below, above = (
+        np.array(
+            [
+                _solved(network.replace(budget=factor * total * shares)).received.iloc[x]
+                for x, total in zip(later, entries, strict=True)
+            ]
         )
-
-    below, above = received(0.99).max(), received(1.01).min()
-    yield Claim(
-        "Proposition 2: a target is funded exactly when the total budget is above its threshold.",
-        f"the thresholds are {', '.join(f'{name} {total:.4f}' for name, total in later.items())}; "
-        f"1% below its own a target gets at most {below:.1e}, and 1% above at least {above:.1e}",
-        below < 1e-6 < 1e-3 < above,
+        for factor in (0.99, 1.01)
     )
-
-    slopes = [
-        thresholds(network.replace(gamma=g))["derivative"].iloc[1:] for g in runs.gamma["gamma"]
+    named = [
+        f"{name} {figure(total)}"
+        for name, total in zip(runs.totals.columns[later], entries, strict=True)
     ]
-    lower, upper = (thresholds(network.replace(gamma=0.5 + d))["threshold"] for d in (-1e-5, 1e-5))
-    exact, numeric = table["derivative"]["T5"], (upper - lower)["T5"] / 2e-5
-    yield Claim(
-        "Proposition 3: with p(0) < 1/e, the thresholds fall as gamma rises.",
-        f"over {len(slopes)} values of gamma the largest derivative is {np.max(slopes):.4f}; for "
-        f"T5 at gamma 0.5 it is {exact:.6f}, and {numeric:.6f} by finite differences (the printed "
-        "formula for it has a slip, which leaves the sign alone)",
-        np.max(slopes) < 0 and np.isclose(exact, numeric),
+    return (
+        f"the thresholds are {', '.join(named)}; 1% below its own a target gets at most "
+        f"{below.max():.1e}, and 1% above at least {above.min():.1e}",
+        (below < 1e-2 * above).all(),
     )
 
 
-def _gamma_study(runs: Runs) -> Iterator[Claim]:
-    table, rational = runs.gamma, runs.rational
-    first, totals = table["gamma"].iloc[0], table[runs.targets]
-    distance = (totals - rational.received).abs().max(axis="columns")
-    yield Claim(
-        "Case study: as gamma goes to 1, the allocation converges to the rational one.",
-        f"the largest difference falls from {distance.iloc[0]:.3f} at gamma {first} to "
-        f"{distance.iloc[-2]:.3f} at {table['gamma'].iloc[-2]} and {distance.iloc[-1]:.0e} at 1",
-        distance.is_monotonic_decreasing and distance.iloc[-1] < _CLOSE,
-    )
-    shares = runs.op_a.received
-    yield Claim(
-        "Case study: a target with a larger loss receives more.",
-        f"at gamma 0.5, losses 12, 9, 5, 3 and 2 receive {', '.join(f'{t:.3f}' for t in shares)}",
-        (np.diff(shares) < 0).all(),
-    )
-    funded = (totals > _CLOSE).sum(axis="columns")
-    yield Claim(
-        "Case study: misperception leaves fewer targets funded.",
-        f"{funded.iloc[0]} are funded at gamma {first}, and all {funded.max()} from gamma "
-        f"{table['gamma'][funded.idxmax()]} on",
-        funded.is_monotonic_increasing and funded.iloc[0] < funded.iloc[-1],
-    )
-    last = table.iloc[-1]
-    yield Claim(
-        "Case study: as gamma goes to 1, the aggregated loss converges to the rational loss.",
-        f"at gamma 1 the true loss is {last['true_loss']:.6f} and the perceived loss "
-        f"{last['perceived_loss']:.6f}; the rational loss is {rational.true_loss:.6f}",
-        np.allclose([last["true_loss"], last["perceived_loss"]], rational.true_loss),
-    )
-    ratio = table["true_loss"] / rational.true_loss
-    yield Claim(
-        "Case study: the greater the misperception, the less efficient the plan.",
-        f"the true loss falls from {ratio.iloc[0]:.2f} times the rational one at gamma {first}, "
-        f"and does so in {(ratio.diff() < 0).sum()} of {len(ratio) - 1} steps of gamma",
-        ratio.is_monotonic_decreasing and ratio.iloc[0] > 1,
+def _thresholds_fall(runs: Runs) -> Finding:
+    if not len(later := _later(runs)):
+        return "all targets are funded from the start", None
+
+    def at(gamma: float) -> Any:
+        return thresholds_of(pooled_problem(runs.network.replace(gamma=gamma)), later)
+
+    largest = np.nanmax([at(gamma)[1] for gamma in runs.gamma["gamma"]])
+    exact, numeric = at(0.5)[1][-1], (at(0.5 + 1e-5)[0] - at(0.5 - 1e-5)[0])[-1] / 2e-5
+    return (
+        f"over {len(runs.gamma)} values of gamma the largest derivative is {largest:.4f}; for "
+        f"{runs.totals.columns[later[-1]]} at gamma 0.5 it is {exact:.6f}, and {numeric:.6f} by "
+        "finite differences (the printed formula for it has a slip, which leaves the sign alone)",
+        largest < 0 and np.isclose(exact, numeric),
     )
 
 
-def _admm_study(runs: Runs) -> Iterator[Claim]:
+def _allocation_converges(runs: Runs) -> Finding:
+    gamma, distance = runs.gamma["gamma"], (runs.totals - runs.rational.received).abs().max(axis=1)
+    return (
+        f"the largest difference goes from {figure(distance.iloc[0])} at gamma {gamma.iloc[0]} to "
+        f"{figure(distance.iloc[-2])} at {gamma.iloc[-2]} and {distance.iloc[-1]:.0e} at 1",
+        distance.iloc[-1] < _CLOSE * runs.rational.received.max()
+        and distance.iloc[-2] < distance.max(),
+    )
+
+
+def _larger_receives_more(runs: Runs) -> Finding:
+    order, noise = _by_loss(runs), _NOISE * runs.op_a.received.mean()
+    losses, totals = contents(runs.network).losses.loss[order], runs.op_a.received.to_numpy()[order]
+    compared = (np.diff(losses) < -_CLOSE * losses[1:]) & (totals[:-1] > noise)
+    return (
+        f"losses {listed([*map(figure, losses[:8])], len(losses))} receive "
+        f"{listed([figure(float(f'{t:.4g}')) for t in totals[:8]], len(losses))}",
+        (np.diff(totals)[compared] < 0).all(),
+    )
+
+
+def _fewer_funded(runs: Runs) -> Finding:
+    gamma = runs.gamma["gamma"]
+    funded = (runs.totals > 10 * _NOISE * runs.op_a.received.mean()).sum(axis=1)
+    if funded.nunique() == 1:
+        return f"this budget funds {funded.iloc[0]:,} targets at every gamma", None
+    return (
+        f"{funded.iloc[0]:,} are funded at gamma {gamma.iloc[0]}, and {funded.max():,} from gamma "
+        f"{gamma[funded.idxmax()]} on",
+        funded.is_monotonic_increasing,
+    )
+
+
+def _loss_converges(runs: Runs) -> Finding:
+    last, rational = runs.gamma.iloc[-1], runs.rational.true_loss
+    return (
+        f"at gamma 1 the true loss is {figure(last['true_loss'])} and the perceived loss "
+        f"{figure(last['perceived_loss'])}; the rational loss is {figure(rational)}",
+        np.allclose([last["true_loss"], last["perceived_loss"]], rational, atol=0),
+    )
+
+
+def _less_efficient(runs: Runs) -> Finding:
+    ratio = runs.gamma["true_loss"] / runs.rational.true_loss
+    return (
+        f"the true loss is {ratio.iloc[0]:.2f} times the rational one at gamma "
+        f"{runs.gamma['gamma'].iloc[0]}, and falls in {(ratio.diff() < 0).sum()} of "
+        f"{len(ratio) - 1} steps of gamma",
+        ratio.pct_change().max() < _NOISE and ratio.iloc[0] > 1,
+    )
+
+
+def _admm_converges(runs: Runs) -> Finding:
     table = runs.tau
-    yield Claim(
-        "Case study: the distributed algorithm converges to the centralized optimum of OP-B.",
-        f"at {len(table)} values of tau it takes {table['iterations'].min()} to "
-        f"{table['iterations'].max()} rounds; the largest gap is {table['gap'].max():.1e}, and "
-        f"totals are within {table['distance'].max():.1e} of the reference's",
-        (table["status"] == "optimal").all() and table["distance"].max() < 14 * _CLOSE,
-    )
-    zero = table.iloc[0]
-    yield Claim(
-        "Case study: as tau goes to 0, the loss under OP-B coincides with OP-A's.",
-        f"the true loss at tau 0 is {zero['true_loss']:.4f}, and OP-A's {runs.op_a.true_loss:.4f}",
-        np.isclose(zero["true_loss"], runs.op_a.true_loss, rtol=_CLOSE),
+    etas = " to ".join(dict.fromkeys(f"{eta:g}" for eta in table["eta"].agg(["min", "max"])))
+    certified = (table["status"] == "optimal").all()
+    return (
+        f"at {len(table)} values of tau and a fixed eta of {etas}, it takes "
+        f"{table['iterations'].min():,} to {table['iterations'].max():,} rounds; the largest gap "
+        f"is {table['gap'].max():.1e}, and totals are within {table['distance'].max():.1e} of the "
+        "reference's" + ". The limit on rounds may be the only cause" * (not certified),
+        certified and table["distance"].max() <= _CLOSE * runs.network.sources["budget"].sum(),
     )
 
 
-def _tau_study(runs: Runs) -> Iterator[Claim]:
+def _meets_op_a(runs: Runs) -> Finding:
+    zero, op_a = runs.tau["true_loss"].iloc[0], runs.op_a.true_loss
+    evidence = f"the true loss at tau 0 is {figure(zero)}, and OP-A's {figure(op_a)}"
+    return evidence, np.isclose(zero, op_a, _CLOSE, 0)
+
+
+def _early(runs: Runs, column: str) -> Any:
+    return runs.tau.query("0 < tau < 0.5")[f"centralized_{column}"]
+
+
+def _below_op_a_truly(runs: Runs) -> Finding:
     from scipy.optimize import brentq
 
-    table, op_a, network = runs.tau.set_index("tau"), runs.op_a, case_study()
-    early = table[(table.index > 0) & (table.index < 0.5)]
-    lowest = table["true_loss"].idxmin()
+    def excess(tau: float, **changes: Any) -> float:
+        changed = runs.network.replace(**changes)
+        return _solved(changed.replace(tau=tau)).true_loss - _solved(changed).true_loss
 
-    def excess(variant: Network, tau: float) -> float:
-        return _solved(variant.replace(tau=tau)).true_loss - _solved(variant).true_loss
-
-    crossing = brentq(lambda tau: excess(network, tau), lowest, 1, xtol=1e-6)
-    rational, even = (excess(network.replace(**c), 0.25) for c in ({"gamma": 1}, {"weight": 0.5}))
-    yield Claim(
-        "Case study: for tau < 0.5, the loss under OP-B is below OP-A's (read as true loss).",
-        f"it is at most {early['true_loss'].max():.4f} against {op_a.true_loss:.4f}. The curves "
-        f"cross at {crossing:.4f}, but we chose the weights to put it there, so that is no "
-        f"evidence. At tau 0.25 the difference is {rational:+.4f} with gamma 1, and "
+    most, op_a = _early(runs, "true_loss").max(), runs.op_a.true_loss
+    evidence = f"it is at most {figure(most)} against {figure(op_a)}"
+    if not most < op_a:
+        return evidence, False
+    if excess(0.25) < 0 < excess(1):
+        evidence += f". The curves cross at {brentq(excess, 0.25, 1, xtol=1e-6):.4f}"
+        evidence += (
+            ", but we chose the weights to put it there, so that is no evidence"
+            * runs.is_case_study
+        )
+    rational, even = (
+        excess(0.25, gamma=1),
+        excess(0.25, weight=runs.network.links["weight"].abs().mean()),
+    )
+    return (
+        f"{evidence}. At tau 0.25 the difference is {rational:+.4f} with gamma 1, and "
         f"{round(even, 4) + 0:+.4f} with equal weights",
-        early["true_loss"].max() < op_a.true_loss,
-        "gamma < 1, and weights that favour low-value targets" * (max(rational, even) > -1e-6),
+        True,
+        "gamma < 1, and weights that favour underfunded targets"
+        * (max(rational, even) > -1e-5 * op_a),
     )
-    yield Claim(
-        "Case study: for tau < 0.5, the loss under OP-B is below OP-A's (read as perceived loss).",
-        f"it is at least {early['perceived_loss'].min():.4f} against {op_a.perceived_loss:.4f}, "
-        "the minimum that OP-A finds",
-        early["perceived_loss"].max() < op_a.perceived_loss,
+
+
+def _below_op_a_as_perceived(runs: Runs) -> Finding:
+    losses, op_a = _early(runs, "perceived_loss"), runs.op_a.perceived_loss
+    return (
+        f"it is at least {figure(losses.min())} against {figure(op_a)}, which OP-A minimises",
+        losses.max() < op_a * (1 - 1e-6),
     )
-    loss = table["true_loss"]
-    yield Claim(
-        "Case study: a larger tau yields a larger loss.",
-        f"the true loss goes from {loss[0]:.3f} at tau 0 to its least, {loss[lowest]:.3f}, at "
-        f"{lowest}, and then to {loss[1]:.3f} at 1; the perceived loss rises in "
-        f"{(table['perceived_loss'].diff() > 0).sum()} of {len(table) - 1} steps",
-        loss[loss.index >= lowest].is_monotonic_increasing and loss[1] > loss[0],
+
+
+def _tau_raises_loss(runs: Runs) -> Finding:
+    table = runs.tau.set_index("tau")
+    loss = table["centralized_true_loss"]
+    lowest = loss.index[loss <= loss.min() * (1 + 1e-6)][0]
+    return (
+        f"the true loss goes from {figure(loss[0])} at tau 0 to its least, {figure(loss[lowest])}, "
+        f"at {lowest}, and then to {figure(loss[1])} at 1; the perceived loss rises in "
+        f"{(table['centralized_perceived_loss'].diff() > 0).sum()} of {len(table) - 1} steps",
+        loss[lowest:].pct_change().min() > -_NOISE and loss[1] > loss[0],
         f"for the true loss, only beyond tau {lowest}" * bool(lowest > 0),
     )
+
+
+_POOLED = complete, unbounded
+_SAME = *_POOLED, alike, prelec, unequal
+_BELOW = "Case study: for tau < 0.5, the loss under OP-B is below OP-A's"
+_CLAIMS: list[tuple[str, Callable[[Runs], Finding], tuple[Callable[[Runs], str], ...]]] = [
+    (
+        "Proposition 1: on a complete network, a target with a larger loss receives no less.",
+        _ordered,
+        _SAME,
+    ),
+    (
+        "Proposition 2: a target is funded exactly when the total budget is above its threshold.",
+        _funded_above_thresholds,
+        _POOLED,
+    ),
+    (
+        "Proposition 3: with p(0) < 1/e, the thresholds fall as gamma rises.",
+        _thresholds_fall,
+        (*_SAME, defended),
+    ),
+    (
+        "Case study: as gamma goes to 1, the allocation converges to the rational one.",
+        _allocation_converges,
+        (prelec, misled),
+    ),
+    ("Case study: a target with a larger loss receives more.", _larger_receives_more, _SAME),
+    ("Case study: misperception leaves fewer targets funded.", _fewer_funded, (*_SAME, defended)),
+    (
+        "Case study: as gamma goes to 1, the aggregated loss converges to the rational loss.",
+        _loss_converges,
+        (prelec,),
+    ),
+    (
+        "Case study: the greater the misperception, the less efficient the plan.",
+        _less_efficient,
+        (prelec, misled),
+    ),
+    (
+        "Case study: the distributed algorithm converges to the centralized optimum of OP-B.",
+        _admm_converges,
+        (),
+    ),
+    ("Case study: as tau goes to 0, the loss under OP-B coincides with OP-A's.", _meets_op_a, ()),
+    (f"{_BELOW} (read as true loss).", _below_op_a_truly, (weighted,)),
+    (f"{_BELOW} (read as perceived loss).", _below_op_a_as_perceived, (weighted,)),
+    ("Case study: a larger tau yields a larger loss.", _tau_raises_loss, (weighted,)),
+]

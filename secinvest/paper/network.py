@@ -6,7 +6,10 @@ _TARGETS = ["T1", "T2", "T3", "T4", "T5"]
 
 
 def case_study() -> Network:
-    """Two sources and five targets, at gamma 0.5 and tau 0. Raise tau to turn OP-A into OP-B."""
+    """Two sources and five targets, at gamma 0.5 and tau 0. Raise tau to turn OP-A into OP-B.
+
+    >>> network = si.paper.case_study().replace(tau=0.5)
+    """
     return Network(
         targets={"name": _TARGETS, "loss": [12, 9, 5, 3, 2], "existing": 2, "gamma": 0.5},
         sources={"name": ["S1", "S2"], "budget": [10, 4], "tau": 0},

@@ -7,20 +7,25 @@ from secinvest.paper.runs import CONVERGENCE_TAU, Runs
 from secinvest.plot import style
 from secinvest.plot.style import Axes
 
-_SIZE = (4.8, 3.5)
+_SIZE, _TARGETS = (4.8, 3.5), 6
 _REFERENCE = {"color": "black", "linewidth": 0.9, "linestyle": (0, (1, 2))}
 _GAMMA = r"perception parameter $\gamma$"
 
 
 def gamma_allocation(runs: Runs) -> Axes:
     ax, table = style.canvas(None, _SIZE), runs.gamma
-    for number, name in enumerate(runs.targets):
-        ax.plot(table["gamma"], table[name], **style.line(number, len(table)) | {"linestyle": "-"})
-        rational = ax.axhline(runs.rational.received[name], xmax=1 / 1.1, **_REFERENCE)
-        ax.text(1.03, runs.rational.received[name], name, va="center", size="small")
-    ax.legend([rational], ["rational solution"], frameon=False, fontsize="small")
-    ax.set(xlabel=_GAMMA, ylabel="resources received", xlim=(0, 1.1))
-    return ax
+    shown, lines = runs.totals.max().nlargest(_TARGETS).index, []
+    for number, name in enumerate(shown):
+        look = style.line(number, len(table)) | {"linestyle": "-"}
+        lines += ax.plot(table["gamma"], runs.totals[name], **look)
+        rational = ax.axhline(runs.rational.received[name], **_REFERENCE)
+    style.legend(ax, [*lines, rational], [*shown, "rational"], handlelength=2, **style.beside())
+    if len(shown) < runs.totals.shape[1]:
+        ax.set_title(f"{len(shown)} of {runs.totals.shape[1]:,} targets", fontsize="medium")
+    ax.set(xlabel=_GAMMA, ylabel="resources received", xlim=(0, 1.03))
+    style.in_full(ax.yaxis)
+    ax.figure.set_figwidth(_SIZE[0] + 0.06 * min(max(map(len, shown)), 34))
+    return style.finished(ax)
 
 
 def gamma_loss(runs: Runs) -> Axes:
@@ -30,16 +35,17 @@ def gamma_loss(runs: Runs) -> Axes:
         ax.plot(table["gamma"], table[column], label=style.words(column), **look)
     ax.axhline(runs.rational.true_loss, label="rational solution", **_REFERENCE)
     ax.set(xlabel=_GAMMA, ylabel="aggregated loss (log scale)", yscale="log", xlim=(0, 1.03))
-    ax.set_yticks(ticks := [0.2, 0.5, 1, 2, 5, 10], [f"{tick:g}" for tick in ticks])
+    if runs.is_case_study:
+        ax.set_yticks(ticks := [0.2, 0.5, 1, 2, 5, 10], [f"{tick:g}" for tick in ticks])
     ax.legend(frameon=False, fontsize="small", handlelength=3)
     return ax
 
 
 def admm_convergence(runs: Runs) -> Axes:
     ax, table = style.canvas(None, _SIZE), runs.convergence
-    ax.plot(
-        table["iteration"], table["objective"], label="Algorithm 1", **style.line(0, len(table))
-    )
+    table, eta = table.dropna(), runs.tau.set_index("tau")["eta"][CONVERGENCE_TAU]
+    label = rf"Algorithm 1, $\eta$ = {eta:g}"
+    ax.plot(table["iteration"], table["objective"], label=label, **style.line(0, len(table)))
     ax.axhline(table["centralized_objective"].iloc[0], label="centralized optimum", **_REFERENCE)
     ax.set(xlabel="round", ylabel=rf"objective of OP-B, $\tau = {CONVERGENCE_TAU}$")
     ax.legend(frameon=False, fontsize="small", ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
@@ -64,7 +70,9 @@ def tau_loss(runs: Runs) -> Axes:
     ax.set(xlabel=r"weight of utility $\tau$", ylabel="aggregated true loss", ylim=(0, None))
     ax.legend(frameon=False, fontsize="small")
     note = "Link weights were chosen so that\nthe curves cross near 0.5."
-    ax.text(0.99, 0.03, note, transform=ax.transAxes, ha="right", size="x-small", color="#444444")
+    if runs.is_case_study:
+        ax.text(0.99, 0.03, note, transform=ax.transAxes, ha="right", size="x-small", color="0.27")
+    style.in_full(ax.yaxis)
     return ax
 
 

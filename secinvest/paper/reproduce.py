@@ -6,6 +6,7 @@ from pathlib import Path
 from secinvest.common.progress import progress_bar
 from secinvest.io import csv_tables
 from secinvest.io.folders import check_output, replacing
+from secinvest.model.network import Network
 from secinvest.paper.claims import judge_claims
 from secinvest.paper.panels import PANELS
 from secinvest.paper.runs import SOLVES, run_all
@@ -19,11 +20,11 @@ _FILES = (
 )
 
 
-def reproduce(folder: Path, announce: Callable[[str], None]) -> tuple[str, bool]:
+def reproduce(network: Network, folder: Path, announce: Callable[[str], None]) -> tuple[str, bool]:
     """The claims as text, and whether every solve behind the panels was certified."""
     check_output(folder, _FILES)
     with progress_bar("solving", SOLVES) as advance:
-        runs = run_all(advance, announce)
+        runs = run_all(network, advance, announce)
     announce("Checking the claims and drawing the panels")
     claims = "\n\n".join(map(str, judge_claims(runs)))
     with replacing(folder, _FILES) as stage:
@@ -31,7 +32,7 @@ def reproduce(folder: Path, announce: Callable[[str], None]) -> tuple[str, bool]
             figure = panel(runs).figure
             for suffix in ("png", "pdf"):
                 style.save(figure, stage / f"{panel.__name__}.{suffix}")
-        for name in _TABLES:
-            csv_tables.write(getattr(runs, name), stage / f"{name}.csv")
+        for name, table in runs.tables().items():
+            csv_tables.write(table, stage / f"{name}.csv")
         (stage / "claims.txt").write_text(claims + "\n", encoding="utf-8")
     return claims, runs.certified

@@ -1,68 +1,100 @@
 """The solves behind the paper's figures."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from secinvest.methods.options import Options
+from secinvest.model.network import Network
+from secinvest.model.problem import Problem
 from secinvest.paper.network import case_study
-from secinvest.result import Result
-from secinvest.studies.solves import finished
+from secinvest.result import Result, tuned_eta
+from secinvest.studies.solves import finished, rational_plan
 
 GAMMAS = np.arange(1, 21) / 20
 TAUS = (0.0, 0.05, 0.1, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.7, 0.75, 0.8, 0.9, 1.0)
 CONVERGENCE_TAU = 0.5
 SOLVES = len(GAMMAS) + len(TAUS)
+ETA = 0.1
+_CONIC_LINKS, _CONIC_NODES, _SAVED_TARGETS = 2_000, 20, 1_000
 
 
 @dataclass(frozen=True)
 class Runs:
-    gamma: pd.DataFrame  # OP-A by the CVXPY reference
-    tau: pd.DataFrame  # OP-B by Algorithm 1 on CVXPY nodes, with the reference beside it
+    network: Network  # at tau 0
+    gamma: pd.DataFrame  # OP-A by the reference
+    totals: pd.DataFrame  # a row for each row of `gamma`, and a column a target
+    tau: pd.DataFrame  # OP-B by Algorithm 1, with the reference beside it
     convergence: pd.DataFrame
-    rational: Result  # by water-filling, so that the limit of the gamma study is checked
+    rational: Result  # by another method, so that the limit of the gamma study is checked
     op_a: Result
-    targets: list[str]
+
+    @property
+    def is_case_study(self) -> bool:
+        return self.network == case_study()
 
     @property
     def certified(self) -> bool:
         statuses = {*self.gamma["status"], *self.tau["status"], *self.tau["centralized_status"]}
         return statuses | {self.rational.status, self.op_a.status} == {"optimal"}
 
+    def tables(self) -> dict[str, pd.DataFrame]:
+        totals = self.totals.iloc[:, :_SAVED_TARGETS]
+        totals = totals.rename(columns=lambda name: "received_" * (name in self.gamma) + name)
+        gamma = pd.concat([self.gamma.iloc[:, :3], totals, self.gamma.iloc[:, 3:]], axis="columns")
+        return {"gamma": gamma, "tau": self.tau, "convergence": self.convergence}
 
-def run_all(advance: Callable[[], None], announce: Callable[[str], None]) -> Runs:
-    network, reference = case_study(), Options("cvxpy")
-    algorithm = Options("admm", nodes="cvxpy", variant="paper")
-    announce(f"OP-A at {len(GAMMAS)} values of gamma, by the CVXPY reference")
-    by_gamma = []
+
+def run_all(network: Network, advance: Callable[[], None], announce: Callable[[str], None]) -> Runs:
+    network = network.replace(tau=0.0)
+    problem = Problem.of(network)
+    few = len(problem.targets) + len(problem.sources) <= _CONIC_NODES
+    reference = Options("cvxpy" if problem.links <= _CONIC_LINKS else "interior")
+    algorithm = Options("admm", nodes="cvxpy" if few else "compiled", variant="paper")
+    announce(f"OP-A at {len(GAMMAS)} values of gamma, by the method {reference.method}")
+    by_gamma, totals = [], []
     for gamma in GAMMAS:
-        by_gamma.append({"gamma": gamma, **_row(finished(network.replace(gamma=gamma), reference))})
+        result = finished(network.replace(gamma=gamma), reference)
+        by_gamma.append({"gamma": gamma, **_losses(result), **_proof(result)})
+        totals.append(result.received)
         advance()
-    announce(f"OP-B at {len(TAUS)} values of tau, by Algorithm 1 on CVXPY nodes")
+    announce(f"OP-B at {len(TAUS)} values of tau, by Algorithm 1 on {algorithm.nodes} nodes")
     by_tau = []
     for tau in TAUS:
-        admm, central = (finished(network.replace(tau=tau), by) for by in (algorithm, reference))
+        weighted = network.replace(tau=tau)
+        eta = ETA if network == case_study() else _fixed_eta(weighted)
+        admm, central = (finished(weighted, by) for by in (replace(algorithm, eta=eta), reference))
         figures = ("status", "objective", "true_loss", "perceived_loss")
-        beside = {f"centralized_{name}": getattr(central, name) for name in figures}
-        distance = (admm.received - central.received).abs().max()
-        by_tau.append({"tau": tau, **_row(admm), **beside, "distance": distance})
+        row = {f"centralized_{name}": getattr(central, name) for name in figures}
+        row |= {"distance": (admm.received - central.received).abs().max(), "eta": eta}
+        own = admm.received.drop(["tau", *row, *_losses(admm), *_proof(admm)], errors="ignore")
+        by_tau.append({"tau": tau, **_losses(admm), **own[:_SAVED_TARGETS], **_proof(admm), **row})
         if tau == CONVERGENCE_TAU:
             history = admm.history.drop(columns="seconds")
             convergence = history.assign(centralized_objective=central.objective)
         advance()
     return Runs(
+        network=network,
         gamma=pd.DataFrame(by_gamma),
+        totals=pd.DataFrame(totals).reset_index(drop=True),
         tau=pd.DataFrame(by_tau),
         convergence=convergence,
-        rational=finished(network.replace(gamma=1.0), Options("waterfill")),
+        rational=rational_plan(network),
         op_a=finished(network, reference),
-        targets=network.targets["name"].tolist(),
     )
 
 
-def _row(result: Result) -> dict[str, object]:
-    losses = {"true_loss": result.true_loss, "perceived_loss": result.perceived_loss}
-    proof = {name: getattr(result, name) for name in ("objective", "status", "gap", "iterations")}
-    return {**losses, **result.received, **proof}
+def _fixed_eta(network: Network) -> float:
+    """Eta has units, so on another network it is the one at which a self-tuning run ends."""
+    eta = tuned_eta(finished(network, Options("admm", variant="paper")))
+    return float(f"{eta[0]:.2g}") if eta is not None and len(eta) else ETA
+
+
+def _losses(result: Result) -> dict[str, object]:
+    return {"true_loss": result.true_loss, "perceived_loss": result.perceived_loss}
+
+
+def _proof(result: Result) -> dict[str, object]:
+    return {name: getattr(result, name) for name in ("objective", "status", "gap", "iterations")}

@@ -4,7 +4,7 @@ Without `ax`, the figure is made without pyplot, so nothing global changes and n
 """
 
 from secinvest.plot.plans import allocation, audit, flows
-from secinvest.plot.runs import convergence, heatmap, sweep
+from secinvest.plot.runs import convergence, heatmap, profile, sweep
 from secinvest.plot.theory import waterfilling, weighting
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "convergence",
     "flows",
     "heatmap",
+    "profile",
     "sweep",
     "waterfilling",
     "weighting",

@@ -15,7 +15,13 @@ _TARGETS, _SOURCES, _FLOW_NODES = 20, 7, 12
 
 
 def allocation(result: Result, *, ax: Axes | None = None) -> Axes:
-    """What the leading targets receive, split by source."""
+    """What the leading targets receive, split by source.
+
+    result: from `solve`.
+    ax: the Axes to draw on; by default, those of a new figure.
+
+    >>> ax = si.plot.allocation(si.solve(si.paper.case_study()))
+    """
     expect(result, "Result")
     leading = result.received.nlargest(_TARGETS)
     ax = style.canvas(ax, (7.5, 1.6 + 0.24 * max(len(leading), 5)))
@@ -41,7 +47,13 @@ def allocation(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def audit(report: Any, *, ax: Axes | None = None) -> Axes:
-    """An audited allocation beside the rational one, for the targets where they differ most."""
+    """An audited allocation beside the rational one, for the targets where they differ most.
+
+    report: from `secinvest.audit`.
+    ax: the Axes to draw on; by default, those of a new figure.
+
+    >>> ax = si.plot.audit(si.audit(si.paper.case_study(), {"T1": 14}))
+    """
     expect(report, "Audit")
     table = report.by_target
     shown = table.loc[(table["received"] - table["rational"]).abs().nlargest(_TARGETS).index]
@@ -61,7 +73,13 @@ def audit(report: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def flows(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Bands from sources to targets, as wide as the amounts. Lesser nodes are pooled."""
+    """Bands from sources to targets, as wide as the amounts. Lesser nodes are pooled.
+
+    result: from `solve`.
+    ax: the Axes to draw on; by default, those of a new figure.
+
+    >>> ax = si.plot.flows(si.solve(si.paper.case_study()))
+    """
     expect(result, "Result")
     ax = style.canvas(ax, (7.5, 4.8))
     spent = result.by_source.set_index("name")["spent"]

@@ -19,6 +19,11 @@ def convergence(
     """A result's gap and residuals, or the gap of each method in a table from `compare`.
 
     against: "iteration" or "seconds".
+
+    run: the result or the table.
+    ax: the Axes to draw on; by default, those of a new figure.
+
+    >>> ax = si.plot.convergence(si.solve(si.paper.case_study(), "admm"))
     """
     against = choice("against", against, ("iteration", "seconds"))
     if isinstance(run, Result):
@@ -43,6 +48,38 @@ def convergence(
     return style.finished(ax)
 
 
+def profile(table: pd.DataFrame, by: str = "seconds", *, ax: Axes | None = None) -> Axes:
+    """A Dolan-Moré performance profile of a table from `compare`.
+
+    Each curve is the share of the networks that a method certified within a factor of the best.
+
+    by: "seconds" or "iterations".
+
+    ax: the Axes to draw on; by default, those of a new figure.
+
+    >>> ax = si.plot.profile(si.compare(si.paper.case_study(), ["admm", "interior"]))
+    """
+    by = choice("by", by, ("seconds", "iterations"))
+    if not {"method", "status", by} <= set(getattr(table, "columns", [])) or not len(table):
+        raise InputError("profile draws the table that compare returns")
+    network = table["network"] if "network" in table else np.zeros(len(table))
+    cost = table[by].astype(float).where(table["status"] == "optimal")
+    ratio, networks = cost / cost.groupby(network).transform("min"), len(set(network))
+    ax, lines, end = style.canvas(ax), {}, 1.5 * np.fmax(ratio.max(), 1.5)
+    for number, (name, own) in enumerate(ratio.groupby(table["method"], sort=False)):
+        factors = np.unique(np.r_[1, own.dropna(), end])
+        shares = np.searchsorted(np.sort(own.dropna()), factors, "right") / networks
+        look = style.line(number, len(factors)) | {"marker": ""}
+        (lines[name],) = ax.step(factors, shares, where="post", **look)
+    ax.set_xscale("log", base=2)
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.set(xlabel=f"{by}, over the best method's", ylabel="share of networks certified")
+    ax.set(xlim=(1, end), ylim=(-0.02, 1.02))
+    style.legend(ax, list(lines.values()), lines, loc="lower right")
+    ax.grid(alpha=0.25)
+    return style.finished(ax)
+
+
 def sweep(
     table: pd.DataFrame, y: str = "true_loss", x: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
@@ -50,6 +87,13 @@ def sweep(
 
     Points that are not certified are left out. Of many curves, eight evenly spaced ones are drawn.
     The title says so.
+
+    table: from `secinvest.sweep`.
+    y, x: the column and the axis.
+    ax: the Axes to draw on; by default, those of a new figure.
+
+    >>> table = si.sweep(si.paper.case_study(), gamma=[0.5, 1], tau=[0, 1])
+    >>> ax = si.plot.sweep(table, "true_loss", "gamma")
     """
     axes = _axes(table)
     x = x or max(axes, key=lambda axis: table[axis].nunique())
@@ -86,7 +130,15 @@ def heatmap(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """A column of a sweep over two of its axes. Points that are not certified stay blank."""
+    """A column of a sweep over two of its axes. Points that are not certified stay blank.
+
+    table: from `secinvest.sweep`.
+    value, x, y: the column and the two axes.
+    ax: the Axes to draw on; by default, those of a new figure.
+
+    >>> table = si.sweep(si.paper.case_study(), gamma=[0.5, 1], tau=[0, 1])
+    >>> ax = si.plot.heatmap(table)
+    """
     table = _certified(table, [x, y], value)
     if table.duplicated([x, y]).any():
         raise InputError(

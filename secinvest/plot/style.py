@@ -3,12 +3,15 @@
 from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from secinvest.common.text import figure, printable
 from secinvest.plot.fonts import mend_fonts
 
-Axes = Any  # Matplotlib's, which is imported only when something is drawn
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes as Axes
+else:
+    Axes = Any  # Matplotlib is imported only when something is drawn
 
 COLOURS = ("#0b3c5d", "#d55e00", "#56b4e9", "#007656", "#e6b800", "#cc79a7", "#333333", "#a6d854")
 HATCHES = ("", "////", "", "xxx", "...", "\\\\\\\\", "", "++")

@@ -21,6 +21,10 @@ def waterfilling(network: Network, budget: float | None = None, *, ax: Axes | No
 
     It needs a complete network without utilities. Of many targets, six are drawn, spread evenly
     through the order in which they are first funded.
+
+    ax: the Axes to draw on; by default, those of a new figure.
+
+    >>> ax = si.plot.waterfilling(si.paper.case_study(), budget=20)
     """
     problem = pooled_problem(network)
     most = problem.sources.upper.sum() if budget is None else budget
@@ -58,7 +62,13 @@ def waterfilling(network: Network, budget: float | None = None, *, ax: Axes | No
 
 
 def weighting(gamma: float | Sequence[float] = (0.3, 0.6, 1.0), *, ax: Axes | None = None) -> Axes:
-    """Prelec's weighting function. Every curve crosses the truth at p = 1/e."""
+    """Prelec's weighting function. Every curve crosses the truth at p = 1/e.
+
+    gamma: one value, or several.
+    ax: the Axes to draw on; by default, those of a new figure.
+
+    >>> ax = si.plot.weighting([0.4, 0.8])
+    """
     gammas = np.atleast_1d(gamma).tolist()
     ax, lines = style.canvas(ax, (4.8, 4.4)), []
     p = np.sin(np.linspace(1e-4, np.pi / 2, 300)) ** 2  # dense at the steep ends

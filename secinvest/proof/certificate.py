@@ -1,6 +1,6 @@
 """The proof of how close a plan is to optimal. docs/certificate.md has the derivation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,11 +13,21 @@ _UNLIMITED = 1e100
 
 
 @dataclass(frozen=True)
+class Tolls:
+    """A price on each link, at which a user's rules are split off from the model."""
+
+    prices: Floats
+    least: float  # of penalty - prices . plan under the rules, from `rule_bounds`
+    own: tuple[Floats, ...]  # the values of the rules' own variables
+
+
+@dataclass(frozen=True)
 class Duals:
     """What a method offers beside its plan. Any values give a bound; good ones a tight one."""
 
     prices: Floats  # by source
     tangent_at: Floats | None = None  # where curved utilities are linearised; by default, the plan
+    tolls: Tolls | None = None
 
     @classmethod
     def none(cls, problem: Problem) -> "Duals":
@@ -39,41 +49,64 @@ class Certificate:
 
 @np.errstate(all="ignore")
 def certify(problem: Problem, plan: Floats, duals: Duals, tol: float) -> Certificate:
-    """gap = (objective - bound) / (perceived loss + sum |utility|), for the bound of `duals`."""
+    """gap = (objective - bound) / (perceived loss + sum |utility| + |penalty|).
+
+    objective - bound is a sum of clauses, none of them negative for a feasible plan. Each counts
+    by its size, so that breaking a bound never looks like a gain.
+    """
     losses, utility = problem.losses, problem.utilities.value(plan)
     gain, gain_size = utility.sum(), np.abs(utility).sum()
     del utility  # a million links make such arrays the peak of memory
     amount, spent = problem.exchange.to_targets(plan), problem.sources.sum(plan)
     received = problem.targets.sum(amount)
     perceived = losses.perceived(received)
-    broken = _broken(problem.targets, received, tol) + _broken(problem.sources, spent, tol)
+    penalty, broken, distance = _rules_clause(problem, plan, duals.tolls, tol)
+    broken += _broken(problem.targets, received, tol) + _broken(problem.sources, spent, tol)
     perceived_loss, true_loss, gain, gain_size, breaches, violation, at_risk = problem.exchange.sum(
         *(perceived.sum(), losses.true(received).sum(), gain, gain_size),
         *(broken[0] + np.count_nonzero(~(plan >= 0)), broken[1], losses.loss.any().item()),
     ).tolist()
-    scale = perceived_loss + gain_size
+    scale = perceived_loss + gain_size + abs(penalty)
 
-    # objective - bound is a sum of clauses, none of them negative for a feasible plan. Each counts
-    # by its size, so that breaking a bound never looks like a gain.
-    slope, distance = _tangent_clause(problem, plan, duals.tangent_at)
-    prices = _admissible(problem, duals.prices, slope, scale)
-    distance += _source_clause(problem.sources, spent, prices)
-    link_price, price = target_prices(problem, prices, slope)
-    distance += dot(np.where(amount > 0, link_price - problem.targets.spread(price), 0), amount)
+    plain = priced(problem, duals)
+    slope, above = _tangent_clause(plain, plan, duals.tangent_at)
+    prices = _admissible(plain, duals.prices, slope, scale)
+    distance += above + _source_clause(plain.sources, spent, prices)
+    link_price, price = target_prices(plain, prices, slope)
+    distance += dot(np.where(amount > 0, link_price - plain.targets.spread(price), 0), amount)
     del link_price
-    distance += np.abs(_regret(problem, received, perceived, price)).sum()
+    distance += np.abs(_regret(plain, received, perceived, price)).sum()
     (distance,) = problem.exchange.sum(distance)
 
     underflow = bool(at_risk and scale < UNDERFLOW)
     gap = 0.0 if distance == 0 else float(np.divide(distance, scale))
-    gap = np.inf if underflow or np.isnan(gap) else gap
+    gap = np.inf if underflow or np.isnan(gap) or np.isinf(scale) else gap
     return Certificate(
-        *(perceived_loss - gain, perceived_loss, true_loss, gap, violation),
+        *(perceived_loss - gain + penalty, perceived_loss, true_loss, gap, violation),
         feasible=not breaches,
         optimal=not breaches and gap <= tol,
         underflow=underflow,
-        duals=Duals(prices),
+        duals=replace(duals, prices=prices),
     )
+
+
+def priced(problem: Problem, duals: Duals) -> Problem:
+    """The paper's problem that is left once each added part is replaced by its prices."""
+    if duals.tolls:
+        utilities = replace(problem.utilities, toll=duals.tolls.prices)
+        problem = replace(problem, utilities=utilities, rules=None)
+    return problem
+
+
+def _rules_clause(
+    problem: Problem, plan: Floats, tolls: Tolls | None, tol: float
+) -> tuple[float, Floats, float]:
+    """The penalty, the breaches as in `_broken`, and what the rules' best plan would gain."""
+    if not (rules := problem.rules):
+        return 0.0, np.zeros(2), 0.0
+    penalty, breaches = rules.judged(plan, tolls.own if tolls else rules.guess_own(plan))
+    regret = abs(penalty - dot(tolls.prices, plan) - tolls.least) if tolls else np.inf
+    return penalty, np.array([np.count_nonzero(breaches > tol), breaches.sum()]), regret
 
 
 def _tangent_clause(problem: Problem, plan: Floats, at: Floats | None) -> tuple[Floats, float]:

@@ -53,7 +53,9 @@ class Ledger:
         return Candidate(plan, certify(self.problem, plan, duals, self.tol))
 
     def offer(self, plan: Floats, duals: Duals) -> Candidate:
-        candidate = self.judge(plan, duals)
+        return self.keep(self.judge(plan, duals))
+
+    def keep(self, candidate: Candidate) -> Candidate:
         if self.best is None or candidate.rank <= self.best.rank:
             self.best = candidate
         return candidate

@@ -1,10 +1,7 @@
 """Judges an allocation that someone really made."""
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,23 +11,20 @@ from secinvest.common.arrays import Floats
 from secinvest.common.display import Displayed
 from secinvest.common.text import counted, figure
 from secinvest.errors import InfeasibleError, SecinvestWarning
-from secinvest.io.tables import open_single_table
-from secinvest.model.allocation import BY_LINK, BY_TARGET, read_allocation
 from secinvest.model.network import Network, contents, with_columns
 from secinvest.model.problem import Problem
-from secinvest.result import Result
 from secinvest.studies.breaches import on_links
 from secinvest.studies.gamma_fit import fit_gamma
 from secinvest.studies.moves import best_moves
-from secinvest.studies.solves import delivery, rational_plan, with_spending
-from secinvest.tables.table import Table
+from secinvest.studies.plans import Plan, allocation_of
+from secinvest.studies.solves import delivery, rational_plan, seen_truly, with_spending
 
 _SHOWN = 10
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Audit(Displayed):
-    """What `audit` found. docs/studies.md describes each field."""
+    """What `audit` found."""
 
     violations: list[str]
     true_loss: float
@@ -76,20 +70,26 @@ class Audit(Displayed):
         return lines, {**tables, "targets": self.by_target.iloc[np.argsort(-gaps, kind="stable")]}
 
 
-def audit(network: Network, plan: Any, *, encoding: str | None = None) -> Audit:
+def audit(network: Network, plan: Plan, *, encoding: str | None = None) -> Audit:
     """Compare an allocation with the rational plan (gamma 1, tau 0), and fit a gamma to it.
 
     plan: a file or table with the columns source, target and amount, or name and received; a
-        Series or dict of totals by name; or a Result.
+        Series or dict of totals by name; an array in the order of the network's links or targets;
+        or a Result.
     encoding: of a plan's file that is not in UTF-8.
+
+    The answer has violations, true_loss, rational_loss, excess_true_loss, unspent, implied_gamma,
+    the best moves, and by_target.
+
+    >>> si.audit(si.paper.case_study(), {"T1": 10, "T2": 4}).violations
+    []
     """
-    table = _table_of(plan, encoding)
-    allocation = read_allocation(table, network)
+    allocation = allocation_of(network, plan, encoding)
     best = rational_plan(network)
     if best.status != "optimal":
         message = f"the rational plan is not certified: its gap is {best.gap:.1e}"
         warnings.warn(message, SecinvestWarning, 2)
-    problem = Problem.of(network.replace(gamma=1.0))
+    problem = Problem.of(seen_truly(network))
     amounts, violations = on_links(problem, allocation)
     received, spent = allocation.received, allocation.spent
     rational, fit = best.received.to_numpy(), fit_gamma(network, received, spent)
@@ -147,21 +147,3 @@ def _loss_within(network: Network, spent: Floats, rational_loss: float) -> float
 def audit_summary(report: Audit) -> dict[str, Any]:
     fields = {key: value for key, value in vars(report).items() if key != "by_target"}
     return {"format": 1, **fields, "moves": report.moves.to_dict("records")}
-
-
-def plan_file(path: Path) -> Path:
-    """The file that a path stands for: a result folder stands for its plan."""
-    return path / "plan.csv" if path.is_dir() else path
-
-
-def _table_of(plan: Any, encoding: str | None) -> Table:
-    if isinstance(plan, str | PathLike):
-        path = plan_file(Path(plan).expanduser())
-        return open_single_table(path, (*BY_LINK, *BY_TARGET), ("plan", "by_target"), encoding)
-    if isinstance(plan, Result):
-        plan = plan.plan
-    if isinstance(plan, pd.Series) or (
-        isinstance(plan, Mapping) and all(map(np.isscalar, plan.values()))
-    ):
-        plan = {"name": list(plan.keys()), "received": [total for _, total in plan.items()]}
-    return Table.of(plan, "plan")

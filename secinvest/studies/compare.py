@@ -1,22 +1,26 @@
-"""Runs the methods on one network, side by side."""
+"""Runs the methods on one network or many, side by side."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain, count, repeat
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from secinvest.common.progress import progress_line
-from secinvest.errors import InputError, SecinvestWarning, SolverError
+from secinvest.errors import InputError, SecinvestError, SecinvestWarning, SolverError
 from secinvest.methods.jit import Kernel
 from secinvest.methods.options import Options, choice
-from secinvest.model.network import Network
+from secinvest.model.network import Network, expect
 from secinvest.model.problem import Problem
+from secinvest.model.terms import Constraints, Penalty, Terms
+from secinvest.proof.ledger import Progress
 from secinvest.result import Result, summary_of
 from secinvest.solve import obstacle, solve_quietly
-from secinvest.studies.solves import finished, tight_optimum
+from secinvest.studies.own_methods import OwnMethod, run_own
+from secinvest.studies.solves import duals_of, failure, finished, tight_optimum
 
 _CONTESTANTS: dict[str, dict[str, Any]] = {
     "interior": {"method": "interior"},
@@ -26,102 +30,162 @@ _CONTESTANTS: dict[str, dict[str, Any]] = {
     "admm-cvxpy": {"method": "admm", "variant": "paper", "nodes": "cvxpy"},
     "cvxpy": {"method": "cvxpy"},
 }
-_COLUMNS = ("method", "status", "seconds", "iterations", "gap", "objective", "distance", "eta")
+_COLUMNS = (
+    *("method", "status", "seconds", "iterations", "gap", "objective", "distance"),
+    *("eta", "error"),
+)
 _CONIC_LINKS, _CONIC_NODES = 100_000, 20  # beyond these, CVXPY runs only when asked for
+
+Row = dict[str, Any]
 
 
 def compare(
-    network: Network,
-    methods: Sequence[str] | None = None,
+    network: Network | Mapping[str, Network],
+    methods: Sequence[str | OwnMethod] | Mapping[str, str | OwnMethod] | None = None,
     *,
     tol: float = 1e-6,
     eta: float | None = None,
     max_iter: int | None = None,
     progress: bool = True,
+    constraints: Constraints | None = None,
+    penalty: Penalty | None = None,
 ) -> pd.DataFrame:
-    """One row a method: status, seconds, iterations, gap, objective and distance.
+    """One row a method: status, seconds, iterations, gap, objective, distance, eta and error.
 
     `distance` is the largest difference between a target's total and its total at the
     optimum, as a share of the whole budget. `eta` is "tuned" where ADMM chose its own.
-    Times leave out imports and compilation.
+    Times leave out imports and compilation. Ctrl-C returns the finished rows.
 
+    network: one, or a dict of many by name, which adds the column `network`.
     methods: any of "interior", "waterfill", "cvxpy", "admm", "admm-paper" (Algorithm 1) and
-        "admm-cvxpy" (Algorithm 1 on CVXPY nodes). By default, all that suit the network.
-    eta, max_iter: apply to the ADMM rows.
+        "admm-cvxpy" (Algorithm 1 on CVXPY nodes). By default, all that suit the network. Your
+        own is a function of the network that yields plans, or (plan, prices), in the order of the
+        tables; each is certified off the clock. A dict gives the methods names.
+    tol, constraints, penalty: as in `solve`.
+    eta, max_iter: apply to the ADMM rows, and max_iter to your own methods too.
+    progress: whether to show it in a terminal.
 
-    `secinvest.plot.convergence` draws the table. Ctrl-C returns the finished rows.
+    >>> table = si.compare({"paper": si.paper.case_study()}, ["admm", "admm-paper"])
+    >>> ax = si.plot.profile(table)
     """
-    problem = Problem.of(network)
-    chosen = _suitable(problem) if methods is None else _named(methods)
-    contestants = {}
-    for name in chosen:
-        admm = {"eta": eta, "max_iter": max_iter} if name.startswith("admm") else {}
-        contestants[name] = Options(tol=tol, **_CONTESTANTS[name], **admm)  # type: ignore[arg-type]
-    results: dict[str, Result | None] = {}
-    optimum = None
+    options = Options(tol=tol, eta=eta, max_iter=max_iter, terms=Terms(constraints, penalty))
+    networks = dict(network) if isinstance(network, Mapping) else {"": network}
+    many, named = isinstance(network, Mapping), None if methods is None else _named(methods)
+    if not networks:
+        raise InputError("the dict of networks is empty: give at least one")
+    for one in networks.values():
+        expect(one, "Network")
+    rows: list[Row] = []
+    interrupted = False
     try:
         with progress_line("compare", progress) as report:
-            optimum = tight_optimum(network)
-            for name, options in contestants.items():
-                report(f"{name}: preparing")
-                results[name] = result = _timed(network, problem, options, report)
-                if result and result.status == "interrupted":
-                    raise KeyboardInterrupt
+            for label, one in networks.items():
+                rows += (
+                    {"network": label, **row} for row in _rows(one, named, options, report, many)
+                )
     except KeyboardInterrupt:
+        interrupted = True
         warnings.warn("interrupted: the comparison is incomplete", SecinvestWarning, 2)
-    table = _table(results, optimum, float(problem.sources.upper.sum()) or 1.0)
-    table["eta"] = np.where(
-        table["method"].str.startswith("admm"), f"{eta:g}" if eta else "tuned", ""
-    )
-    table.attrs["interrupted"] = len(results) < len(contestants)
+    table = pd.DataFrame(rows, columns=["network"] * many + list(_COLUMNS)).astype({"method": str})
+    # As plain lists, because pandas copies and compares what is in attrs.
+    table.attrs["histories"] = {
+        f"{row['network']}: " * many + row["method"]: row["history"]
+        for row in rows
+        if "history" in row
+    }
+    table.attrs["interrupted"] = interrupted
     return table
 
 
-def _named(methods: Sequence[str]) -> list[str]:
-    names = [methods] if isinstance(methods, str) else methods
-    if not len(names):
+def _named(methods: Any) -> dict[str, str | OwnMethod]:
+    given = [methods] if isinstance(methods, str) or callable(methods) else methods
+    if not len(given):
         raise InputError("methods is empty: name at least one")
-    return [choice("method", name, list(_CONTESTANTS)) for name in names]
+    named: dict[str, str | OwnMethod] = {}
+    for label, method in given.items() if isinstance(given, Mapping) else zip(repeat(None), given):
+        if not callable(method):
+            method = choice("method", method, list(_CONTESTANTS))
+        function = getattr(method, "func", method)  # of a functools.partial
+        stem = str(label or getattr(function, "__name__", function))
+        names = chain([stem], (f"{stem} {number}" for number in count(2)))
+        named[next(name for name in names if named.get(name, method) == method)] = method
+    return named
 
 
-def _suitable(problem: Problem) -> list[str]:
+def _suitable(problem: Problem) -> dict[str, str | OwnMethod]:
     few = len(problem.targets) + len(problem.sources) <= _CONIC_NODES
     suits = {
-        "waterfill": not obstacle(problem, "waterfill"),
         "admm": few or not problem.custom,
         "admm-paper": not problem.custom,
         "admm-cvxpy": few,
-        "cvxpy": problem.links <= _CONIC_LINKS,
+        "cvxpy": problem.links <= _CONIC_LINKS or bool(problem.rules),
     }
-    return [name for name in _CONTESTANTS if suits.get(name, True)]
+    return {
+        name: name
+        for name, options in _CONTESTANTS.items()
+        if suits.get(name, True) and not obstacle(problem, options["method"], options.get("nodes"))
+    }
 
 
-def _timed(network: Network, problem: Problem, options: Options, report: Any) -> Result | None:
-    """None if the method finds no plan."""
+def _rows(
+    network: Network,
+    named: dict[str, str | OwnMethod] | None,
+    options: Options,
+    report: Progress,
+    many: bool,
+) -> Iterator[Row]:
+    """Among many networks, one that a method cannot take costs only its own rows."""
     try:
-        if options.method == "cvxpy" or options.nodes == "cvxpy" or problem.custom:
-            import cvxpy  # noqa: F401 (so that loading it is not timed)
-        elif options.method != "waterfill":
-            Kernel.always_compile()
-            finished(network, replace(options, max_iter=4))
-        return solve_quietly(network, options, report)
-    except SolverError as error:
-        warnings.warn(str(error), SecinvestWarning, 3)
-        return None
+        problem = Problem.of(network, options.terms)
+        optimum = tight_optimum(problem, options.tol)
+    except SecinvestError as error:
+        if not many:
+            raise
+        yield from (_failed(name, error) for name in named or ["auto"])
+        return
+    for name, method in (named or _suitable(problem)).items():
+        report(f"{name}: preparing")
+        try:
+            if callable(method):
+                _warm_up(network, problem, Options("admm"))
+                result = run_own(method, network, problem, options, duals_of(optimum), report)
+            else:
+                result = _timed(network, problem, method, options, report)
+        except Exception as error:  # the user's code may raise anything
+            if not (many or callable(method) or isinstance(error, SolverError)):
+                raise
+            yield _failed(name, error)
+            continue
+        tuned = f"{options.eta:g}" if options.eta else "tuned"
+        row = {**summary_of(result), "method": name, "error": ""}
+        row["eta"] = tuned if str(method).startswith("admm") else ""
+        row["history"] = result.history[["iteration", "seconds", "gap"]].dropna().to_dict("list")
+        if optimum.certificate.gap <= 1e-6:
+            apart = np.abs(result.received - problem.received(optimum.plan)).max()
+            row["distance"] = apart / (problem.sources.upper.sum() or 1)
+        yield row
+        if result.status == "interrupted":
+            raise KeyboardInterrupt
 
 
-def _table(results: dict[str, Result | None], best: Result | None, budget: float) -> pd.DataFrame:
-    solved = {name: result for name, result in results.items() if result}
-    rows = []
-    for name, result in results.items():
-        row = {**(summary_of(result) if result else {"status": "error"}), "method": name}
-        if result and best and best.gap <= 1e-6:
-            row["distance"] = np.abs(result.received - best.received).max() / budget
-        rows.append(row)
-    table = pd.DataFrame(rows, columns=_COLUMNS).astype({"method": str})
-    # As plain lists, because pandas copies and compares what is in attrs.
-    table.attrs["histories"] = {
-        name: result.history[["iteration", "seconds", "gap"]].dropna().to_dict("list")
-        for name, result in solved.items()
-    }
-    return table
+def _timed(
+    network: Network, problem: Problem, name: str, given: Options, report: Progress
+) -> Result:
+    admm: Row = {"eta": given.eta, "max_iter": given.max_iter} if name.startswith("admm") else {}
+    options = Options(tol=given.tol, terms=given.terms, **_CONTESTANTS[name], **admm)
+    _warm_up(network, problem, options)
+    return solve_quietly(network, options, report)
+
+
+def _warm_up(network: Network, problem: Problem, options: Options) -> None:
+    if options.method == "cvxpy" or options.nodes == "cvxpy" or problem.custom:
+        import cvxpy  # noqa: F401 (so that loading it is not timed)
+    elif options.method != "waterfill":
+        Kernel.always_compile()
+        finished(network, replace(options, max_iter=4))
+
+
+def _failed(name: str, error: Exception) -> Row:
+    status, text = failure(error)
+    warnings.warn(f"{name} failed: {text}", SecinvestWarning, 4)
+    return {"method": name, "status": status, "eta": "", "error": text}

@@ -46,7 +46,7 @@ def _fit(network: Network, received: Floats) -> Fit:
 
     @cache
     def totals(gamma: float) -> Floats:
-        return finished(network.replace(gamma=gamma), Options()).received.to_numpy()
+        return finished(network.replace(gamma=gamma, weighting=None), Options()).received.to_numpy()
 
     def error(gamma: float) -> float:
         return float(np.square((totals(gamma) - received) / received.sum()).sum())

@@ -1,15 +1,22 @@
 """The single solves that studies are made of."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from secinvest.common.arrays import Floats
-from secinvest.errors import InfeasibleError
+from secinvest.errors import InfeasibleError, SecinvestError, SolverError
 from secinvest.methods.options import Options
 from secinvest.model.network import Network, contents, with_columns
+from secinvest.model.problem import Problem
+from secinvest.model.terms import Terms
+from secinvest.proof.certificate import Duals
+from secinvest.proof.ledger import Candidate
 from secinvest.result import Result
-from secinvest.solve import solve_quietly
+from secinvest.solve import best_ledger, obstacle, solve_quietly
+
+_PLAIN = Terms()
 
 
 def finished(network: Network, options: Options) -> Result:
@@ -20,23 +27,47 @@ def finished(network: Network, options: Options) -> Result:
     return result
 
 
-def rational_plan(network: Network, tol: float = 1e-6) -> Result:
-    """The plan of least true loss: gamma 1 and tau 0."""
-    return finished(network.replace(gamma=1.0, tau=0.0), Options(tol=tol))
+def failure(error: Exception) -> tuple[str, str]:
+    """The status and the message of a row whose solve raised `error`."""
+    status = "infeasible" if isinstance(error, InfeasibleError) else "error"
+    return status, str(error) if isinstance(error, SecinvestError) else repr(error)
 
 
-def tight_optimum(network: Network) -> Result:
+def seen_truly(network: Network) -> Network:
+    """With w(p) = p."""
+    return network.replace(gamma=1.0, elevation=1.0, weighting=None)
+
+
+def rational_plan(network: Network, tol: float = 1e-6, terms: Terms = _PLAIN) -> Result:
+    """The plan of least true loss: no misperception, and tau 0."""
+    return finished(seen_truly(network).replace(tau=0.0), Options(tol=tol, terms=terms))
+
+
+def tight_optimum(problem: Problem, tol: float = 1e-6) -> Candidate:
     """To measure other plans against, whatever their own tolerance."""
-    result = finished(network, Options("interior"))
-    return result if result.status == "optimal" else finished(network, Options())
+    for method in ("interior", "auto"):
+        if not obstacle(problem, method) or method == "auto":
+            ledger = best_ledger(problem, Options(method, tol=min(tol, 1e-6)))
+            if ledger.status == "interrupted":
+                raise KeyboardInterrupt
+            if ledger.status == "optimal":
+                break
+    assert ledger.best
+    return ledger.best
 
 
-def delivery(network: Network, received: Floats) -> Result | None:
+def duals_of(optimum: Candidate) -> Duals:
+    """Under these, any plan's gap is how much worse it is than the optimum."""
+    duals = optimum.certificate.duals
+    return replace(duals, tangent_at=optimum.plan) if duals.tangent_at is None else duals
+
+
+def delivery(network: Network, received: Floats, terms: Terms = _PLAIN) -> Result | None:
     """The plan that delivers these totals at the least cost to the sources, if any plan does."""
     for slack in (0, 1e-5):  # people round what they write down
         bounds = {"min": received * (1 - slack), "max": received * (1 + slack)}
-        with suppress(InfeasibleError):
-            return finished(with_columns(network, targets=bounds), Options())
+        with suppress(InfeasibleError, SolverError):
+            return finished(with_columns(network, targets=bounds), Options(terms=terms))
     return None
 
 

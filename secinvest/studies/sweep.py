@@ -1,11 +1,12 @@
 """Solves a network at every point of a grid."""
 
+import inspect
 import itertools
 import math
 import warnings
 from collections.abc import Callable, Iterable
-from contextlib import closing
-from dataclasses import dataclass
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,19 @@ import pandas as pd
 
 from secinvest.common.progress import progress_bar
 from secinvest.common.text import counted, listed, quoted
-from secinvest.errors import InfeasibleError, InputError, SecinvestError, SecinvestWarning
-from secinvest.methods.options import Options
+from secinvest.errors import InfeasibleError, InputError, SecinvestWarning
+from secinvest.methods.options import Method, NodeKind, Options
 from secinvest.model.network import Network, contents
+from secinvest.model.terms import Constraints, Penalty, Terms
 from secinvest.result import Result, summary_of
 from secinvest.solve import check_override, overridden
-from secinvest.studies.solves import finished, rational_plan
+from secinvest.studies.solves import failure, finished, rational_plan
 from secinvest.studies.workers import outcomes
 
 RECEIVED = "received_"
 _BUILT_IN = ("gamma", "tau", "budget")
+_OPTIONS, _TERMS = ("eta", "variant"), ("constraints", "penalty")
+_LATER = (*_OPTIONS, *_TERMS)  # ours only where the user's function does not take them
 _FIGURES = (
     *("status", "gap", "objective", "perceived_loss", "true_loss", "rational_loss"),
     *("excess_true_loss", "spent", "funded", "method", "seconds", "error"),
@@ -38,37 +42,57 @@ def sweep(
     network: Network,
     change: Callable[..., Network] | None = None,
     *,
-    method: str = "auto",
-    nodes: str | None = None,
+    method: Method = "auto",
+    nodes: NodeKind | None = None,
     tol: float = 1e-6,
     max_iter: int | None = None,
     totals: bool | None = None,
     jobs: int | None = None,
     progress: bool = True,
+    constraints: Constraints | None = None,
+    penalty: Penalty | None = None,
     **axes: Any,
 ) -> pd.DataFrame:
-    """One row for each combination of the axes' values. docs/studies.md lists the columns.
+    """Solve a network at each combination of the axes' values, and return one row for each.
 
-    The axes `gamma` and `tau` override every row, and `budget` multiplies every budget. Any other
-    axis is passed on as `change(network, axis=value)`, which returns the network to solve.
+    A row has the axes, status, gap, objective, perceived_loss, true_loss, rational_loss,
+    excess_true_loss, spent, funded, method, seconds, error and each target's total.
 
+    axes: lists of values. `gamma` and `tau` override every row, `budget` multiplies every budget,
+        and `eta` and `variant` are as in `solve`.
+    change: gets any other axis, and any of the later ones that it takes by name, as
+        `change(network, axis=value)`. It returns the network to solve.
+    method, nodes, tol, max_iter, constraints, penalty: as in `solve`.
     totals: whether to add a column for each target; by default, up to 1,000 targets.
     jobs: the number of processes; by default, all cores if the sweep is long enough to gain.
+    progress: whether to show it in a terminal.
 
     A point that fails is a row with its `status` and `error`. Ctrl-C returns the finished rows.
+
+    >>> table = si.sweep(si.paper.case_study(), gamma=[0.3, 1], budget=[0.5, 1])
     """
-    grid = _grid(axes, change)
+    rules: dict[str, Any] = {"constraints": constraints, "penalty": penalty}
+    for name in _TERMS:
+        if not callable(rules[name]) and _takes(change, name):
+            axes[name] = rules.pop(name)
+    own = [a for a in axes if a not in _BUILT_IN and (a not in _LATER or _takes(change, a))]
+    grid = _grid(axes, change, own)
     if jobs is not None and not (isinstance(jobs, int) and jobs > 0):
         raise InputError(f"jobs must be a whole number of at least 1, not {jobs!r}")
     wide = len(contents(network).targets["name"]) <= _WIDE if totals is None else totals
-    solver = _PointSolver(network, change, Options(method, nodes, tol=tol, max_iter=max_iter), wide)
+    options = Options(method, nodes, tol=tol, max_iter=max_iter, terms=Terms(**rules))
+    solver = _PointSolver(network, change, own, options, wide)
+    for axis in grid.keys() - own:
+        for value in grid[axis]:  # a bad setting is refused before any work
+            solver.options_at({name: values[0] for name, values in grid.items()} | {axis: value})
 
     # The rational plan depends on neither gamma nor tau, so one point works it out for its group.
+    unheeded = {"gamma", "tau", *_OPTIONS} - {*own}
     leaders: dict[tuple[int, ...], int] = {}
     tasks, leader_of = [], []
     for number, place in enumerate(itertools.product(*(range(len(v)) for v in grid.values()))):
         indices = dict(zip(grid, place, strict=True))
-        group = tuple(i for axis, i in indices.items() if axis not in ("gamma", "tau"))
+        group = tuple(i for axis, i in indices.items() if axis not in unheeded)
         leader_of.append(leaders.setdefault(group, number))
         point = {axis: grid[axis][i] for axis, i in indices.items()}
         tasks.append((point, leader_of[-1] == number))
@@ -94,6 +118,7 @@ def sweep(
 class _PointSolver:
     network: Network
     change: Callable[..., Network] | None
+    own: list[str]  # the axes that go to `change`
     options: Options
     wide: bool
 
@@ -101,21 +126,26 @@ class _PointSolver:
         point, leads = task
         row: Point = {"error": ""}
         try:
-            network = self._changed(point)
-            if leads and (best := rational_plan(network, self.options.tol)).status == "optimal":
-                row["rational_loss"] = best.true_loss
+            network, options = self._changed(point), self.options_at(point)
+            with suppress(InfeasibleError):  # a rule on perceived losses may bar a rational plan
+                best = rational_plan(network, options.tol, options.terms) if leads else None
+                if best and best.status == "optimal":
+                    row["rational_loss"] = best.true_loss
             network = overridden(network, gamma=point.get("gamma"), tau=point.get("tau"))
-            row |= self._figures(finished(network, self.options))
+            row |= self._figures(finished(network, options))
         except Exception as error:  # `change` is the user's code, and may raise anything
-            row["status"] = "infeasible" if isinstance(error, InfeasibleError) else "error"
-            row["error"] = str(error) if isinstance(error, SecinvestError) else repr(error)
+            row["status"], row["error"] = failure(error)
         return row
+
+    def options_at(self, point: Point) -> Options:
+        ours = {axis: value for axis, value in point.items() if axis not in self.own}
+        return replace(self.options, **{axis: ours[axis] for axis in _OPTIONS if axis in ours})
 
     def _changed(self, point: Point) -> Network:
         network = self.network
         if self.change:
-            own = {axis: value for axis, value in point.items() if axis not in _BUILT_IN}
-            if not isinstance(network := self.change(network, **own), Network):
+            network = self.change(network, **{a: point[a] for a in self.own if a in point})
+            if not isinstance(network, Network):
                 raise InputError(f"change must return a Network, not a {type(network).__name__}")
         if "budget" not in point:
             return network
@@ -132,7 +162,15 @@ class _PointSolver:
         return row | (received.add_prefix(RECEIVED).to_dict() if self.wide else {})
 
 
-def _grid(axes: dict[str, Any], change: Callable[..., Network] | None) -> dict[str, list[Any]]:
+def _takes(change: Any, axis: str) -> bool:
+    try:
+        inspect.signature(change).bind_partial(None, **{axis: None})
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _grid(axes: dict[str, Any], change: Any, own: list[str]) -> dict[str, list[Any]]:
     grid = {
         axis: list(values)
         if isinstance(values, Iterable) and not isinstance(values, str)
@@ -144,6 +182,7 @@ def _grid(axes: dict[str, Any], change: Callable[..., Network] | None) -> dict[s
         raise InputError("a sweep needs at least one axis, such as gamma, tau or budget")
     if change is not None and not callable(change):
         raise InputError("change must be a function; give axes by name, such as gamma=[0.5, 1]")
+    ours = [axis for axis in (*_BUILT_IN, *_LATER) if axis not in _TERMS]
     for axis, values in grid.items():
         if not values:
             raise InputError(f"the axis {axis} has no values")
@@ -153,9 +192,9 @@ def _grid(axes: dict[str, Any], change: Callable[..., Network] | None) -> dict[s
             for value in values:
                 check_override(axis, value)
             grid[axis] = [float(value) for value in values]
-        elif change is None:
+        elif change is None and axis in own:
             raise InputError(
-                f"the axis {quoted(axis)} is not one of {listed(_BUILT_IN)}, so it needs a "
+                f"the axis {quoted(axis)} is not one of {listed(ours, most=12)}, so it needs a "
                 f"function: sweep(network, lambda network, {axis}: ..., {axis}=[...])"
             )
     if (most := max(grid.get("budget", [0]))) >= _SUM_OF_MONEY:

@@ -1,6 +1,7 @@
 """Reads a table's known columns with care."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache, partial
 from typing import Any
 
@@ -34,8 +35,10 @@ class Reader:
         numeric: Sequence[str],
         required: Sequence[str],
         faults: Faults,
+        later: Sequence[str] = (),
     ) -> None:
-        self.origin, self.faults = table.origin, faults
+        """later: columns that an earlier release ignored, and that may hold the user's own data."""
+        self.origin, self.faults, self._later = table.origin, faults, later
         self._point_by_default = table.point_by_default
         self._headers = [header for header, _ in table.columns]
         self.cells = self._match_headers(table, [*text, *numeric], required)
@@ -71,6 +74,30 @@ class Reader:
                 f"{problem(row) if callable(problem) else problem}"
             )
         self.faults.count += max(len(rows) - _SHOWN_OF_A_KIND, 0)
+
+    @contextmanager
+    def tentatively(self, *columns: str) -> Iterator[None]:
+        """Around the reading of columns. If they are later ones, a fault only has them ignored."""
+        if columns[0] not in self._later:
+            yield
+            return
+        faults, self.faults = self.faults, Faults(notes=self.faults.notes, known=self.faults.known)
+        yield
+        trial, self.faults = self.faults, faults
+        if trial.count:
+            cause = trial.messages[0].removeprefix(self.origin).lstrip(", ")
+            self.ignore(columns, cause)
+
+    def ignore(self, columns: Sequence[str], cause: str) -> None:
+        named = [quoted(column) for column in columns if self.cells.pop(column, None) is not None]
+        for column in columns:
+            self._numbers.pop(column, None)
+            self._faulty.pop(column, None)
+        self.faults.warn(
+            self.origin,
+            f"{listed(named)} {'are' if len(named) > 1 else 'is'} ignored in every row, because "
+            f"{cause}. If it is a column of your own, start its header with '#'",
+        )
 
     def faulty(self, column: str) -> Mask:
         return self._faulty.setdefault(column, np.zeros(len(self), bool))
@@ -147,7 +174,8 @@ class Reader:
 
     def _settle(self, column: str, numbers: Numbers) -> None:
         """Read cells such as '1,200' by the decimal mark that their column, or table, uses."""
-        marks = numbers.marks or set().union(*(n.marks for n in self._numbers.values()))
+        others = (n.marks for name, n in self._numbers.items() if name not in self._later)
+        marks = numbers.marks or set().union(*others)
         unsettled = []
         for row, readings in numbers.ambiguous.items():
             if len(marks) == 1:
@@ -169,15 +197,16 @@ class Reader:
         self, table: Table, known: Sequence[str], required: Sequence[str]
     ) -> dict[str, Cells]:
         cells: dict[str, Cells] = {}
-        unknown = []
-        for header, column in table.columns:
-            if (keyword := as_keyword(header)) in cells:
+        unknown, keywords = [], [as_keyword(header) for header, _ in table.columns]
+        twice = [column for column in self._later if keywords.count(column) > 1]
+        for keyword, (header, column) in zip(keywords, table.columns, strict=True):
+            if keyword in cells:
                 self.faults.add(f"{self.origin} has two columns '{keyword}': remove one")
-            elif keyword in known:
+            elif keyword in known and keyword not in twice:
                 cells[keyword] = column
             elif not all(map(is_blank, column)):
                 unknown.append(as_name(header))
-        absent = [column for column in known if column not in cells]
+        absent = [column for column in known if column not in (*cells, *self._later)]
         ignored = []
         for header in unknown:
             if meant := _misspelling_of(header, absent):
@@ -187,7 +216,9 @@ class Reader:
                 )
             elif not header.startswith("#"):
                 meant = _misspelling_of(header, known)
-                ignored.append(quoted(header) + f" ('{meant}' is used)" * bool(meant))
+                hint = f"'{meant}' is used" if meant in cells else f"did you mean '{meant}'?"
+                hint = "there are two" if meant in twice else hint
+                ignored.append(quoted(header) + f" ({hint})" * bool(meant))
         if ignored:
             named = listed([name.replace("''", "without a header") for name in ignored], width=90)
             what = "columns" if len(ignored) > 1 else "column"
@@ -203,8 +234,8 @@ class Reader:
 
     def _drop_empty_rows(self) -> None:
         empty = np.arange(len(self.rows))
-        for column in self.cells.values():
-            if len(empty):
+        for name, column in self.cells.items():
+            if len(empty) and name not in self._later:
                 codes, distinct = distinct_names(column[empty])
                 empty = empty[(distinct == "")[codes]]
         if len(empty):

@@ -1,7 +1,7 @@
 """A table of raw cells that knows where it came from, and the faults found in it."""
 
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -75,6 +75,9 @@ def _aligned(columns: Mapping[Any, Any], origin: str) -> Mapping[Any, Any]:
             lacking = quoted(wanted[np.argmin(rows)])
             raise InputError(f"{origin}: the Series {quoted(header)} has no {lacking}: add it")
     return aligned
+
+
+Tabular = pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str, Any]] | Table
 
 
 @dataclass

@@ -36,6 +36,16 @@ def test_reproduce(cli, monkeypatch):
     assert "0.5095" in run.out
 
 
+def test_reproduce_on_another_network(cli, hospital, monkeypatch):
+    monkeypatch.setattr(runs, "TAUS", (0.0, 0.25, 0.5, 1.0))
+    run = cli("reproduce", hospital, "--out", "out")
+    assert run.status == 0 and "we chose" not in run.out
+    first, *_ = claims = run.out.split("\n\n")
+    assert "not applicable: the network is not complete" in first
+    assert "Verdict: holds" in next(claim for claim in claims if "distributed" in claim)
+    assert set(si.load(hospital).targets["name"]) <= set(pd.read_csv("out/gamma.csv"))
+
+
 def test_an_unmet_claim_fails_whatever_its_condition():
     assert Claim("", "", met=False, condition="gamma < 1").verdict == "fails"
 

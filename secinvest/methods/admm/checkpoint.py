@@ -119,6 +119,10 @@ def _fingerprint(problem: Problem) -> str:
         arrays += [
             shape.value(np.geomspace(1e-3, 1e3, 13)) for shape in curves.shapes[len(BUILT_IN) :]
         ]
+    if (losses.elevation != 1).any():
+        arrays.append(losses.elevation)
+    for shape, which in losses.own_weightings():
+        arrays += [which.astype(float), shape.value(np.geomspace(1e-6, 0.9, 13))]
     for array in arrays:
         # The last bits of a logarithm differ between machines, so they are rounded away.
         bits = (np.asarray(array, float) + 0.0).view(np.uint64)

@@ -14,12 +14,10 @@ from secinvest.model.problem import Problem, Side
 _LINKS_A_THREAD = 10_000  # below this, waking a thread costs more than it saves
 
 
-class CompiledNodes:
-    cheap = True
-
+class CompiledTargets:
     def __init__(self, problem: Problem) -> None:
-        targets, sources, losses = problem.targets, problem.sources, problem.losses
-        self._targets, self._sources, self._weight = targets, sources, problem.utilities.weight
+        targets, losses = problem.targets, problem.losses
+        self._side, self._chunks = targets, _chunks(problem, targets)
         capped = np.isfinite(targets.upper)
         columns = {
             kernels.LOG_FACTOR: losses.log_factor,
@@ -27,6 +25,7 @@ class CompiledNodes:
             kernels.POWER: losses.power,
             kernels.RATE: losses.rate,
             kernels.GAMMA: losses.gamma,
+            kernels.ELEVATION: losses.elevation,
             kernels.CURVED: losses.curves.kind,
             kernels.LOWER: targets.lower,
             kernels.UPPER: targets.upper,
@@ -35,26 +34,30 @@ class CompiledNodes:
         }
         self._table = np.column_stack([columns[column] for column in sorted(columns)])
         self._memory = np.zeros((len(targets), 4))
-        self._curved = (sources.sum(problem.utilities.curves.kind > 0) > 0).astype(np.int8)
-        self._prices = np.zeros(len(sources))
-        threads = min(numba.config.NUMBA_NUM_THREADS, problem.exchange.threads())
-        self._target_chunks, self._source_chunks = (_chunks(s, threads) for s in (targets, sources))
 
-    def target_step(self, anchor: Floats, step_size: Floats) -> Floats:
-        side, amount = self._targets, np.empty(len(anchor))
+    def step(self, anchor: Floats, step_size: Floats) -> Floats:
+        side, amount = self._side, np.empty(len(anchor))
         data = anchor, step_size, side.order, side.start, self._table, self._memory, amount
-        side_by_side(partial(kernels.target_steps, *data), self._target_chunks)
+        side_by_side(partial(kernels.target_steps, *data), self._chunks)
         return amount
 
-    def source_step(self, anchor: Floats, step_size: Floats) -> tuple[Floats, Floats]:
-        side, amount = self._sources, np.empty(len(anchor))
+
+class CompiledSources:
+    def __init__(self, problem: Problem) -> None:
+        self._side, self._weight = problem.sources, problem.utilities.weight
+        self._curved = (self._side.sum(problem.utilities.curves.kind > 0) > 0).astype(np.int8)
+        self._prices, self._chunks = np.zeros(len(self._side)), _chunks(problem, self._side)
+
+    def step(self, anchor: Floats, step_size: Floats) -> tuple[Floats, Floats]:
+        side, amount = self._side, np.empty(len(anchor))
         data = self._weight, side.start, self._curved, side.lower, side.upper, self._prices, amount
-        side_by_side(partial(kernels.source_steps, anchor, step_size, *data), self._source_chunks)
+        side_by_side(partial(kernels.source_steps, anchor, step_size, *data), self._chunks)
         return amount, self._prices.copy()
 
 
-def _chunks(side: Side, threads: int) -> list[tuple[int, int]]:
+def _chunks(problem: Problem, side: Side) -> list[tuple[int, int]]:
     """Ranges of nodes with about equal work, one a thread, so that hubs do not unbalance them."""
+    threads = min(numba.config.NUMBA_NUM_THREADS, problem.exchange.threads())
     work = side.start + 3 * np.arange(len(side) + 1)
     count = max(min(threads, len(side.node) // _LINKS_A_THREAD), 1)
     return list(pairwise(np.searchsorted(work, np.linspace(0, work[-1], count + 1)).tolist()))

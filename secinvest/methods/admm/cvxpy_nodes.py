@@ -8,42 +8,43 @@ from typing import Any
 import numpy as np
 
 from secinvest.common.arrays import Floats, Ints, Mask
+from secinvest.common.conic import attempt
 from secinvest.common.text import quoted
 from secinvest.errors import SolverError
 from secinvest.methods.admm.refinement import refined
-from secinvest.methods.conic.solvers import attempt
 from secinvest.methods.options import installed_solvers
 from secinvest.model.curves import BUILT_IN, Curves
 from secinvest.model.problem import Problem, Side
+from secinvest.model.shape_check import check_weighting_expressions
 from secinvest.model.subproblems import Subproblem, source_subproblem, target_subproblem
 
 
-class CvxpyNodes:
-    cheap = False
-
+class CvxpyTargets:
     def __init__(self, problem: Problem, solver: str | None) -> None:
-        self._solvers, self._count = (
-            [solver] if solver else installed_solvers(),
-            len(problem.sources),
-        )
-        losses, kind = problem.losses, problem.utilities.curves.kind
-        shapes = losses.curves.kind, losses.loss > 0, losses.gamma == 1
-        self._targets = _grouped(_Targets, problem, problem.targets, problem.targets.order, shapes)
-        sources = problem.sources
-        curves = sources.max(kind.astype(float)).clip(0), sources.sum(kind > 0)
-        self._sources = _grouped(
-            _Sources, problem, sources, np.lexsort((kind == 0, sources.node)), curves
-        )
+        self._solvers, losses = [solver] if solver else installed_solvers(), problem.losses
+        check_weighting_expressions(losses, problem.targets.lower, problem.ceiling)
+        own = losses.weightings.kind if losses.weightings else np.full(len(losses.loss), -1)
+        shapes = losses.curves.kind, losses.loss > 0, losses.gamma == 1, own
+        self._groups = _grouped(_Targets, problem, problem.targets, problem.targets.order, shapes)
 
-    def target_step(self, anchor: Floats, step_size: Floats) -> Floats:
+    def step(self, anchor: Floats, step_size: Floats) -> Floats:
         amount = np.zeros(len(anchor))
-        for group in self._targets:
+        for group in self._groups:
             amount[group.links] = group.step(anchor, step_size, self._solvers)[0]
         return amount
 
-    def source_step(self, anchor: Floats, step_size: Floats) -> tuple[Floats, Floats]:
+
+class CvxpySources:
+    def __init__(self, problem: Problem, solver: str | None) -> None:
+        sources, kind = problem.sources, problem.utilities.curves.kind
+        self._solvers, self._count = [solver] if solver else installed_solvers(), len(sources)
+        curves = sources.max(kind.astype(float)).clip(0), sources.sum(kind > 0)
+        curved_first = np.lexsort((kind == 0, sources.node))
+        self._groups = _grouped(_Sources, problem, sources, curved_first, curves)
+
+    def step(self, anchor: Floats, step_size: Floats) -> tuple[Floats, Floats]:
         amount, prices = np.zeros(len(anchor)), np.zeros(self._count)
-        for group in self._sources:
+        for group in self._groups:
             amount[group.links], prices[group.nodes] = group.step(anchor, step_size, self._solvers)
         return amount, prices
 
@@ -149,8 +150,10 @@ def _centred(curves: Curves, z: Floats) -> tuple[Floats, Floats, Floats]:
 class _Targets(_Group):
     def _build(self, node: Subproblem, *shape: int) -> None:
         losses = self._problem.losses
+        curve, at_risk, rational, own = shape
+        weighting = losses.weightings.shapes[own] if losses.weightings and own >= 0 else None
         self._subproblem = target_subproblem(
-            node, losses.curves.shapes[shape[0]], *map(bool, shape[1:])
+            node, losses.curves.shapes[curve], bool(at_risk), bool(rational), weighting
         )
         self._unit = np.clip(1 / losses.rate[self.nodes, None], self._lower, self._upper)
 
@@ -159,9 +162,11 @@ class _Targets(_Group):
         losses, total = self._problem.losses.take(self.nodes[rows]), money[:, 0]
         offset, shift, rate = _centred(losses.curves, losses.rate * total)
         size = np.maximum(losses.defence(total), 1e-3)
+        scale = losses.elevation * size**losses.gamma
         data = {"shift": shift, "rate": rate * losses.rate * total, "power": losses.power / size}
-        data |= {"base": (losses.base + losses.power * offset) / size, "scale": size**losses.gamma}
+        data |= {"base": (losses.base + losses.power * offset) / size, "scale": scale}
         data |= {"gamma": losses.gamma, "1 - gamma": 1 - losses.gamma}
+        data["loss"] = losses.loss / value[:, 0]
         data["log_loss"] = np.log(losses.loss) - np.log(value[:, 0])
         return {name: column[:, None] for name, column in data.items()}, 0.0
 
@@ -185,10 +190,5 @@ class _Sources(_Group):
 
     def _derivatives(self, rows: Ints, amounts: Floats) -> tuple[Any, Any, Any, Any]:
         utilities = self._problem.utilities.take(self.links[rows].ravel())
-        slope = utilities.slope(amounts.ravel()).reshape(amounts.shape)
-        return (
-            slope,
-            slope * utilities.curves.bend(amounts.ravel()).reshape(amounts.shape),
-            0.0,
-            0.0,
-        )
+        slope, curvature = utilities.slope(amounts.ravel()), utilities.curvature(amounts.ravel())
+        return slope.reshape(amounts.shape), curvature.reshape(amounts.shape), 0.0, 0.0

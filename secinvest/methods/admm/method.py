@@ -43,7 +43,7 @@ class _Loop:
         state, steps = self._starting_state(), Steps(problem, options.nodes, options.solver)
         kind = Paper if options.variant == "paper" else Accelerated
         self._variant = kind(problem, steps, state, tuning=options.eta is None)
-        self.cheap = steps.nodes.cheap
+        self.cheap = steps.cheap
         small = problem.exchange.sum(problem.links)[0] <= _SMALL_LINKS
         self._certify_all_until = np.inf if not self.cheap else _SMALL_ROUNDS * small
         self._save_at = self._search_at = 0.0
@@ -56,6 +56,8 @@ class _Loop:
         certify_at, patience = first + 1, np.inf
         for rounds in range(first + 1, last + 1):
             residuals = self._variant.round()
+            if self._options.callback:
+                self._options.callback(self._variant.seen(residuals))
             settled = max(residuals) <= np.sqrt(tol) / 10 or rounds >= patience
             # Once one plan is certified, the next certificate waits for the residuals.
             worthwhile = rounds >= certify_at and (settled or patience == np.inf)

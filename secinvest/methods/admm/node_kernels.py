@@ -7,7 +7,8 @@ from secinvest.common.arrays import Floats, Ints
 from secinvest.methods.jit import Kernel
 
 # Columns of the table that describes the targets, one row each.
-LOG_FACTOR, BASE, POWER, RATE, GAMMA, CURVED, LOWER, UPPER, AT_LOWER, AT_UPPER = range(10)
+LOG_FACTOR, BASE, POWER, RATE, GAMMA, ELEVATION, CURVED = range(7)
+LOWER, UPPER, AT_LOWER, AT_UPPER = range(7, 11)
 # Columns of what a target remembers from its last step.
 MULTIPLIER, TOTAL, MARGINAL, FALL = range(4)
 
@@ -25,7 +26,7 @@ def _log_marginal(targets: Floats, x: int, total: float) -> tuple[float, float]:
         level -= shape
     a = max(targets[x, BASE] + power * shape, 1e-300)
     log_a = np.log(a)
-    weighted = np.exp(gamma * log_a)
+    weighted = targets[x, ELEVATION] * np.exp(gamma * log_a)
     fall = rate * ((1 - gamma + gamma * weighted) / a * power * slope + bend)
     return level + (gamma - 1) * log_a - weighted, fall
 

@@ -5,21 +5,22 @@ from typing import Protocol
 import numpy as np
 
 from secinvest.common.arrays import Floats
+from secinvest.methods.admm.array_nodes import ArrayTargets
 from secinvest.model.problem import Problem
 
 
-class Nodes(Protocol):
+class Targets(Protocol):
     """Each node minimises its own cost plus sum((amount - anchor)^2 / (2 * step_size)).
 
     `step_size` is 1 / eta. Arrays have one entry a link, in the link order of the side concerned.
     """
 
-    cheap: bool  # whether a round costs less than a certificate
-
-    def target_step(self, anchor: Floats, step_size: Floats) -> Floats:
+    def step(self, anchor: Floats, step_size: Floats) -> Floats:
         """The amounts that the targets ask for."""
 
-    def source_step(self, anchor: Floats, step_size: Floats) -> tuple[Floats, Floats]:
+
+class Sources(Protocol):
+    def step(self, anchor: Floats, step_size: Floats) -> tuple[Floats, Floats]:
         """The amounts that the sources offer, and the price of each budget."""
 
 
@@ -27,7 +28,10 @@ class Steps:
     """Both steps as the sources see them, wherever the targets are."""
 
     def __init__(self, problem: Problem, kind: str | None, solver: str | None) -> None:
-        self._exchange, self.nodes = problem.exchange, _nodes(problem, kind, solver)
+        self.cheap = kind != "cvxpy" and not problem.custom  # a round costs less than a certificate
+        self._exchange = problem.exchange
+        self._targets = _targets(problem, kind, solver)
+        self._sources = _sources(problem, self.cheap, solver)
         self.prices: Floats = np.zeros(len(problem.sources))  # of the sources' last step
 
     def resize(self, step_size: Floats) -> None:
@@ -35,18 +39,30 @@ class Steps:
 
     def targets(self, anchor: Floats) -> Floats:
         anchor = self._exchange.to_targets(anchor)
-        return self._exchange.to_sources(self.nodes.target_step(anchor, self._at_targets))
+        return self._exchange.to_sources(self._targets.step(anchor, self._at_targets))
 
     def sources(self, anchor: Floats) -> Floats:
-        offered, self.prices = self.nodes.source_step(anchor, self._step_size)
+        offered, self.prices = self._sources.step(anchor, self._step_size)
         return offered
 
 
-def _nodes(problem: Problem, kind: str | None, solver: str | None) -> Nodes:
+def _targets(problem: Problem, kind: str | None, solver: str | None) -> Targets:
+    if problem.losses.weightings and kind != "cvxpy":
+        return ArrayTargets(problem)
     if kind == "cvxpy" or problem.custom:
-        from secinvest.methods.admm.cvxpy_nodes import CvxpyNodes
+        from secinvest.methods.admm.cvxpy_nodes import CvxpyTargets
 
-        return CvxpyNodes(problem, solver)
-    from secinvest.methods.admm.compiled_nodes import CompiledNodes
+        return CvxpyTargets(problem, solver)
+    from secinvest.methods.admm.compiled_nodes import CompiledTargets
 
-    return CompiledNodes(problem)
+    return CompiledTargets(problem)
+
+
+def _sources(problem: Problem, compiled: bool, solver: str | None) -> Sources:
+    if compiled:
+        from secinvest.methods.admm.compiled_nodes import CompiledSources
+
+        return CompiledSources(problem)
+    from secinvest.methods.admm.cvxpy_nodes import CvxpySources
+
+    return CvxpySources(problem, solver)

@@ -9,6 +9,7 @@ import numpy as np
 from secinvest.common.arrays import Floats, dot
 from secinvest.methods.admm import link_kernels
 from secinvest.methods.admm.iterations import accelerated, algorithm_1
+from secinvest.methods.admm.rounds import Round
 from secinvest.methods.admm.steps import Steps
 from secinvest.model.problem import Problem
 
@@ -33,7 +34,7 @@ class Variant(ABC):
 
     def __init__(self, problem: Problem, steps: Steps, state: State, tuning: bool) -> None:
         self.problem, self.steps, self.state, self._tuning = problem, steps, state, tuning
-        self.offered = state.plan
+        self.asked = self.offered = state.plan
         steps.resize(state.step_size)
 
     def round(self) -> tuple[float, float]:
@@ -44,14 +45,19 @@ class Variant(ABC):
             self.state = State(plan, dual, step_size, plan, dual, rounds, rounds)
             self.steps.resize(step_size)
         state = self.state
-        asked, self.offered, plan, dual = self._iterate(self.steps, state.plan, state.dual)
+        self.asked, self.offered, plan, dual = self._iterate(self.steps, state.plan, state.dual)
         self.state = replace(state, plan=plan, dual=dual, rounds=state.rounds + 1)
         squares = link_kernels.residuals(
-            asked, self.offered, state.plan, plan, dual, state.step_size
+            self.asked, self.offered, state.plan, plan, dual, state.step_size
         )
         apart, size, moved, multiplier = np.sqrt(self.problem.exchange.sum(*squares)).tolist()
         # Where no budget binds the multipliers are 0, and there is no dual iterate to settle.
         return _ratio(apart, size), moved / multiplier if multiplier else 0.0
+
+    def seen(self, residuals: tuple[float, float]) -> Round:
+        state, eta = self.state, 1 / self.state.step_size
+        proposals = self.asked, self.offered
+        return Round(int(state.rounds), state.plan, *proposals, eta * state.dual, eta, *residuals)
 
     @abstractmethod
     def _window(self) -> int:

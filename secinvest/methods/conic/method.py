@@ -4,18 +4,20 @@ import cvxpy as cp
 import numpy as np
 
 from secinvest.common.arrays import Floats
+from secinvest.common.conic import attempt
 from secinvest.common.text import listed
 from secinvest.errors import SolverError
-from secinvest.methods.conic.rescaling import Rescaling
-from secinvest.methods.conic.solvers import attempt
 from secinvest.methods.options import Options, installed_solvers
 from secinvest.methods.polish import offer_polished
 from secinvest.methods.pool import pooled_totals
 from secinvest.methods.presolve import presolved
 from secinvest.model.problem import Problem
 from secinvest.model.program import Program
-from secinvest.proof.certificate import Duals
+from secinvest.model.rescaling import Rescaling, link_units, value_unit
+from secinvest.model.rules import Own, ScaledRules
+from secinvest.proof.certificate import Duals, Tolls
 from secinvest.proof.ledger import Ledger
+from secinvest.proof.rule_bounds import check_rules_agree, least_under_rules
 
 _PASSES = 3
 
@@ -26,11 +28,12 @@ def run(problem: Problem, options: Options, ledger: Ledger) -> None:
         return
     live = reduced.problem
     centre, best_gap = _first_guess(live), np.inf
+    own = live.rules.guess_own(centre) if live.rules else ()
     solvers = [options.solver] if options.solver else installed_solvers()
     for solver in solvers:
         for _ in range(_PASSES):
             ledger.progress(f"cvxpy: solving with {solver}")
-            scaled = _ScaledProgram(live, centre)
+            scaled = _ScaledProgram(live, centre, own)
             accuracy = min(1e-4 * options.tol, 1e-10)
             if not (steps := attempt(scaled.program, solver, accuracy, options.max_iter)):
                 break
@@ -46,46 +49,45 @@ def run(problem: Problem, options: Options, ledger: Ledger) -> None:
             if not gap < best_gap / 2:
                 break
             centre, best_gap = live.within_maxima(plan), gap
+            own = duals.tolls.own if duals.tolls else ()
+        if live.rules and not (ledger.best and ledger.best.certificate.feasible):
+            check_rules_agree(live, centre, own)
     if ledger.best is None:
         raise SolverError(f"{listed(solvers)} found no plan; try another solver or method")
 
 
+@np.errstate(divide="ignore", invalid="ignore")
 def _first_guess(problem: Problem) -> Floats:
     """A plan of the right magnitudes: pooled water-filling, held back where every link costs."""
     targets = problem.targets
     low, budget = targets.lower, problem.sources.upper.sum()
     cost = -targets.max(problem.utilities.slope(np.zeros(problem.links)))
-    with np.errstate(divide="ignore"):
-        log_cost = np.log(np.maximum(cost, 0))
+    log_cost = np.log(np.maximum(cost, 0))
     high = problem.losses.demand(log_cost, low, problem.ceiling, problem.ceiling / 2)[0]
     totals = pooled_totals(problem.losses, low, high, np.array([budget]))[0][0]
     even = problem.even_split()
     plan = even * targets.spread(totals / targets.sum(even))
     forced = problem.sources.spread(problem.sources.lower / problem.sources.degree)
-    return np.maximum(plan, forced)
+    return np.fmax(plan, forced)
 
 
 class _ScaledProgram:
     """The paper's program, in units that make amounts and objective of order 1 near `centre`."""
 
-    def __init__(self, problem: Problem, centre: Floats) -> None:
-        targets, sources, losses = problem.targets, problem.sources, problem.losses
-        totals = problem.received(centre)
-        target_unit = np.minimum(
-            totals + (totals.mean() or problem.ceiling.mean()), problem.ceiling
-        )
-        unit = np.minimum(targets.spread(target_unit), sources.spread(sources.upper))
-        # Part of a loss may be beyond any budget; the unit of value is the part that moves.
-        movable = np.minimum(losses.perceived(totals), losses.marginal(totals) * target_unit)
-        gains = np.abs(problem.utilities.value(np.maximum(centre, 1e-3 * unit)))
-        self._value = (movable.sum() + gains.sum()) / len(targets) or 1.0
-
+    def __init__(self, problem: Problem, centre: Floats, own: Own) -> None:
+        self._problem, self._value = problem, value_unit(problem, centre, own)
+        unit = link_units(problem, centre)
         rescaling = Rescaling()
         self._printed = printed = Program(problem, rescaling.power)
         self._plan = rescaling.variable(printed.plan, centre, unit)
         objective = rescaling.expression(printed.objective, self._value) / self._value
         self._rows = {old.id: rescaling.constraint(old) for old in printed.constraints}
         constraints = [new for new, _ in self._rows.values()]
+        if problem.rules:
+            self._theirs = theirs = ScaledRules(problem, centre, own, self._value)
+            self._same_plan = theirs.share(self._plan - theirs.plan) == 0
+            objective += theirs.penalty
+            constraints += [self._same_plan, *theirs.rows.values()]
         self.program = cp.Problem(cp.Minimize(objective), constraints + rescaling.cones)
 
     def answer(self) -> tuple[Floats, Duals]:
@@ -93,7 +95,14 @@ class _ScaledProgram:
         prices = self._dual(printed.budgets)
         if len(printed.floored):
             prices[printed.floored] -= self._dual(printed.minima)
-        return np.asarray(self._plan.value), Duals(prices)
+        plan = np.asarray(self._plan.value)
+        return plan, Duals(prices, tolls=self._tolls(plan) if self._problem.rules else None)
+
+    def _tolls(self, plan: Floats) -> Tolls:
+        problem, own = self._problem, self._theirs.own_values()
+        prices = self._value * self._theirs.share(self._same_plan.dual_value).value
+        least = least_under_rules(problem, prices, np.maximum(plan, 0), own, self._value)
+        return Tolls(prices, least, own)
 
     def _dual(self, constraint: cp.Constraint) -> Floats:
         new, unit = self._rows[constraint.id]

@@ -9,6 +9,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from secinvest.errors import InputError
+
 _ECOS_SIGINT, _SCS_SIGINT = -4, -5
 # ECOS and SCS swap the handler of Ctrl-C while they run, so two at once would leave it swapped.
 _signal_catchers = [threading.Lock()]
@@ -35,13 +37,13 @@ def attempt(
             "max_iters": max_iter or 20_000,
         },
     }
-    options = settings[solver]
+    options, chain = settings.get(solver, {}), None
     try:
         with np.errstate(all="ignore"):
             data, chain, inverse = program.get_problem_data(
                 solver.upper(), solver_opts=options, **more
             )
-            with nullcontext() if solver == "clarabel" else _signal_catchers[0]:
+            with _signal_catchers[0] if solver in ("ecos", "scs") else nullcontext():
                 while _interrupted(
                     raw := chain.solve_via_data(program, data, solver_opts=dict(options))
                 ):
@@ -50,6 +52,11 @@ def attempt(
             solution = chain.invert(raw, inverse)
             program.unpack(solution)
     except (cp.SolverError, ValueError):
+        if chain is None and solver not in settings:
+            raise InputError(
+                f"the solver {solver} lacks a cone that this program needs, such as the "
+                "exponential cone: use clarabel, ecos or scs"
+            ) from None
         return 0
     solved = all(variable.value is not None for variable in program.variables())
     return solved * (solution.attr.get("num_iters") or 1)

@@ -8,13 +8,45 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.atom import Atom
 from cvxpy.atoms.elementwise.power import Power
+from cvxpy.atoms.geo_mean import GeoMean
+from cvxpy.constraints import Equality, Inequality
 
 from secinvest.common.arrays import TINY, Floats
+from secinvest.errors import InputError
 from secinvest.model.powers import below_power, is_simple, placed, powers
+from secinvest.model.problem import Problem
 
 _FEW_GAMMAS = 20
 _LEAST = 1e-3  # the smallest unit of an entry, beside what it may come to
+# Atoms with f(c x) = c f(x), when every argument is multiplied.
+_PROPORTIONAL = (
+    *(cp.abs, cp.maximum, cp.minimum, cp.max, cp.min, cp.norm1, cp.norm_inf, cp.Pnorm),
+    *(cp.sum_largest, cp.cummax, GeoMean, cp.rel_entr, cp.kl_div),
+    *(cp.lambda_max, cp.sigma_max, cp.normNuc),
+)
+
+
+def target_units(problem: Problem, centre: Floats) -> Floats:
+    totals = problem.received(centre)
+    return np.minimum(totals + (totals.mean() or problem.ceiling.mean()), problem.ceiling)
+
+
+def link_units(problem: Problem, centre: Floats) -> Floats:
+    """What each link might carry in a plan like `centre`."""
+    return np.minimum(problem.targets.spread(target_units(problem, centre)), problem.link_ceiling())
+
+
+def value_unit(problem: Problem, centre: Floats, own: tuple[Floats, ...]) -> float:
+    """A target's share of the objective. Loss that is beyond any budget does not count."""
+    losses, totals = problem.losses, problem.received(centre)
+    with np.errstate(over="ignore"):
+        movable = losses.marginal(totals) * target_units(problem, centre)
+    gains = problem.utilities.value(np.maximum(centre, _LEAST * link_units(problem, centre)))
+    penalty = np.nan_to_num(problem.rules.judged(centre, own)[0], posinf=0) if problem.rules else 0
+    whole = np.minimum(losses.perceived(totals), movable).sum() + np.abs(gains).sum() + abs(penalty)
+    return whole / len(totals) or 1.0
 
 
 class Rescaling:
@@ -37,9 +69,9 @@ class Rescaling:
         parts = [(curved, stand_in), (straight, base[straight])]
         return placed([part for part in parts if len(part[0])], len(gamma))
 
-    def variable(self, old: Any, centre: Floats, unit: Floats) -> Any:
+    def variable(self, old: Any, centre: Floats, unit: Floats | float) -> Any:
         """Returns what stands for `old`: a new variable times its `unit`."""
-        new = cp.multiply(unit, cp.Variable(old.shape, **old.attributes))
+        new = cp.multiply(unit, cp.Variable(old.shape, **old.attributes | {"bounds": None}))
         up, across = self._random.uniform(0.3, 1, (2, *old.shape))
         self._done[id(old)] = old, new, [centre, centre + up * unit, across * (centre + unit / 2)]
         return new
@@ -50,7 +82,11 @@ class Rescaling:
 
     def constraint(self, old: Any) -> tuple[Any, Floats]:
         """The constraint with each row divided by a unit, and those units."""
-        (left, lefts), (right, rights) = (self._rewritten(side, 0.0) for side in old.args)
+        sides = [self._rewritten(side, 0.0) for side in old.args]
+        if not isinstance(old, Equality | Inequality):  # a cone, which any one factor preserves
+            unit = _largest([values for _, values in sides])
+            return old.copy([side / unit for side, _ in sides]), unit
+        (left, lefts), (right, rights) = sides
         size = np.maximum(np.abs(lefts[0]), np.abs(rights[0]))
         at_centre, *around = (a - b for a, b in zip(lefts, rights, strict=True))
         reach = np.abs(np.array(around) - at_centre).max(axis=0)
@@ -64,6 +100,8 @@ class Rescaling:
             if old.is_constant():
                 return old, [old.value] * 3
             args, values = zip(*(self._rewritten(arg, least) for arg in old.args), strict=True)
+            if not isinstance(old, Atom):
+                raise InputError(f"a rule cannot use {type(old).__name__}: state it with atoms")
             gamma = self._exponents.get(old.id)
             points = zip(*values, strict=True)
             own = [old.numeric(list(at)) if gamma is None else at[0] ** gamma for at in points]
@@ -76,10 +114,12 @@ class Rescaling:
             size = _positive(np.maximum(own[0], _LEAST * (least or np.mean(own[0]))))
             return cp.multiply(size, cp.exp(args[0] - np.log(size)))
         if not isinstance(old, cp.log | Power):
-            return old.copy(list(args))
+            return _homogeneous(old, args, values)
         shift = float(isinstance(old, cp.log1p))
         sizes = np.abs(np.array(values[0]) + shift)
         size = _positive(np.maximum(sizes[0], _LEAST * np.minimum(sizes.max(axis=0), 1)))
+        if isinstance(old, Power) and old.p.value > 1:  # it is flat at 0, where it may well be
+            size = _positive(sizes.max(axis=0))
         ratio = cp.multiply(1 / size, args[0] + shift if shift else args[0])
         if isinstance(old, cp.log):
             return cp.log(ratio) + np.log(size)
@@ -88,6 +128,31 @@ class Rescaling:
         power, cones = below_power(ratio, gamma, 1 - gamma)
         self.cones += cones
         return cp.multiply(size**gamma, power)
+
+
+def _homogeneous(old: Any, args: Any, values: Any) -> Any:
+    """The atom on arguments of order 1, where an identity allows it."""
+    if isinstance(old, _PROPORTIONAL):
+        size = _largest(values)
+        return size * old.copy([arg / size for arg in args])
+    if isinstance(old, cp.quad_over_lin):
+        above, below = _largest(values[:1]), _largest(values[1:])
+        return above**2 / below * old.copy([args[0] / above, args[1] / below])
+    if isinstance(old, cp.QuadForm) and args[1].is_constant():
+        size, entry = _largest(values[:1]), _largest(values[1:])
+        return size**2 * entry * old.copy([args[0] / size, cp.Constant(args[1].value / entry)])
+    if isinstance(old, cp.huber):
+        size = _largest(values)
+        return size**2 * cp.huber(args[0] / size, old.M.value / size)
+    if isinstance(old, cp.entr):
+        size = _largest(values)
+        return size * cp.entr(args[0] / size) - np.log(size) * args[0]
+    return old.copy(list(args))
+
+
+def _largest(values: Any) -> Any:
+    sizes = np.array([np.abs(value).max() for at in values for value in at], float)
+    return float(_positive(sizes[np.isfinite(sizes)].max(initial=0)))
 
 
 def _positive(size: Floats) -> Floats:

@@ -1,0 +1,93 @@
+"""The program as users see it: in their units, with the links in the order of their table."""
+
+from dataclasses import replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from secinvest.common.arrays import Ints
+from secinvest.common.text import nearest, quoted
+from secinvest.errors import InputError
+from secinvest.model.problem import Problem, Side
+from secinvest.model.program import Program
+from secinvest.tables.cells import as_name, positions_among
+
+
+class Model:
+    """A network's program in CVXPY. Vectors are in the order of the network's tables.
+
+    plan: the variable, with one amount a link.
+    received, spent: the totals of the targets and of the sources.
+    constraints: the budgets, minima and maxima.
+    """
+
+    def __init__(self, problem: Problem, table_order: Ints | None) -> None:
+        if table_order is not None:
+            targets, sources = (
+                replace(side, node=side.node[table_order])
+                for side in (problem.targets, problem.sources)
+            )
+            utilities = problem.utilities.take(table_order)
+            problem = replace(problem, targets=targets, sources=sources, utilities=utilities)
+        if not problem.links:
+            raise InputError("the network has no links, so there is no plan to state rules on")
+        self._problem, self._program = problem, Program(problem)
+        self._penalty: cp.Expression | None = None
+        self.plan: cp.Variable = self._program.plan
+        self.received: cp.Expression = _named(self._program.received, "received")
+        self.spent: cp.Expression = _named(self._program.spent, "spent")
+        self.constraints: list[cp.Constraint] = list(self._program.constraints)
+
+    @property
+    def perceived(self) -> cp.Expression:
+        """Each target's frequency * loss * w(p)."""
+        return _named(self._program.perceived, "perceived")
+
+    @property
+    def perceived_loss(self) -> cp.Expression:
+        return _named(self._program.perceived_loss, "perceived_loss")
+
+    @property
+    def true_loss(self) -> cp.Expression:
+        return _named(self._program.true_loss, "true_loss")
+
+    @property
+    def utility(self) -> cp.Expression:
+        """The sum of tau * s(amount) over the links."""
+        return _named(self._program.utility, "utility")
+
+    @property
+    def objective(self) -> cp.Expression:
+        """Perceived loss less utility, plus any penalty."""
+        plain = self.perceived_loss - self.utility
+        return plain if self._penalty is None else plain + self._penalty
+
+    def received_by(self, *names: str) -> cp.Expression:
+        """What the named targets receive together."""
+        return _total(self.received, self._problem.targets, names, "received_by", "target")
+
+    def spent_by(self, *names: str) -> cp.Expression:
+        """What the named sources spend together."""
+        return _total(self.spent, self._problem.sources, names, "spent_by", "source")
+
+
+def penalise(model: Model, penalty: cp.Expression) -> None:
+    model._penalty = penalty
+
+
+def _total(totals: Any, side: Side, given: Any, method: str, noun: str) -> Any:
+    names = [as_name(n) for entry in given for n in ([entry] if np.isscalar(entry) else entry)]
+    nodes = positions_among(side.names, np.array(names, object))
+    if (nodes < 0).any():
+        close = nearest(name := names[np.argmin(nodes)], side.names[:5_000])
+        hint = f"; did you mean {quoted(close)}?" if close else ""
+        raise InputError(f"{method}: there is no {noun} {quoted(name)}{hint}")
+    chosen = np.bincount(nodes, minlength=len(side)) > 0
+    return _named(chosen.astype(float) @ totals, f"{method}({', '.join(names)})")
+
+
+def _named(expression: Any, name: str) -> Any:
+    """So that a rule prints as it was written, and not as matrices."""
+    expression.name = name.__str__
+    return expression

@@ -1,0 +1,34 @@
+"""What a user may add to the paper's model. Each addition becomes one part of a `Problem`."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from secinvest.errors import InputError
+
+if TYPE_CHECKING:
+    from cvxpy import Constraint, Expression
+
+    from secinvest.model.open_model import Model
+
+Constraints = Callable[["Model"], "Constraint | Iterable[Constraint] | Mapping[str, Constraint]"]
+Penalty = Callable[["Model"], "Expression"]
+
+
+@dataclass(frozen=True)
+class Terms:
+    constraints: Constraints | None = None
+    penalty: Penalty | None = None
+
+    def __post_init__(self) -> None:
+        examples = {"constraints": "[m.received <= 7]", "penalty": "cvxpy.sum_squares(m.plan)"}
+        for name, example in examples.items():
+            if (given := getattr(self, name)) is not None and not callable(given):
+                raise InputError(
+                    f"{name} must be a function of the model, such as lambda m: {example}, "
+                    f"not a {type(given).__name__}"
+                )
+
+    @property
+    def has_rules(self) -> bool:
+        return self.constraints is not None or self.penalty is not None

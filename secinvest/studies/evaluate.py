@@ -1,0 +1,106 @@
+"""A verdict on anyone's plan, as it stands."""
+
+import time
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from secinvest.common.arrays import Floats
+from secinvest.errors import SecinvestWarning
+from secinvest.methods.options import Options
+from secinvest.methods.report import result_of
+from secinvest.model.allocation import Allocation
+from secinvest.model.network import Network, contents, with_links
+from secinvest.model.problem import Problem
+from secinvest.model.terms import Constraints, Penalty, Terms
+from secinvest.proof.certificate import Duals, certify
+from secinvest.proof.ledger import Candidate, Ledger
+from secinvest.result import Result
+from secinvest.solve import overridden
+from secinvest.studies.breaches import on_links
+from secinvest.studies.plans import Plan, allocation_of
+from secinvest.studies.solves import delivery, duals_of, tight_optimum
+
+
+def evaluate(
+    network: Network,
+    plan: Plan,
+    *,
+    gamma: float | None = None,
+    tau: float | None = None,
+    tol: float = 1e-6,
+    constraints: Constraints | None = None,
+    penalty: Penalty | None = None,
+    encoding: str | None = None,
+) -> Result:
+    """Judge a plan on a network without repairing it: optimal, suboptimal or infeasible.
+
+    plan: a Result; a file or table with the columns source, target and amount, or name and
+        received; a Series or dict of totals by name; or an array in the order of the links table
+        or the targets table. Totals are split among the sources in the best way.
+    gamma, tau, tol, constraints, penalty: as in `solve`.
+    encoding: of a plan's file that is not in UTF-8.
+
+    The result's `gap` is the plan's distance from the optimum, and its `prices` are the optimum's.
+
+    >>> si.evaluate(si.paper.case_study(), [2.8] * 5).status
+    'suboptimal'
+    """
+    started, terms = time.perf_counter(), Options(tol=tol, terms=Terms(constraints, penalty)).terms
+    network = overridden(network, gamma=gamma, tau=tau)
+    allocation, problem = allocation_of(network, plan, encoding, True), Problem.of(network, terms)
+    optimum = tight_optimum(problem, tol)
+    duals = duals_of(optimum)
+    if unlinked := _with_missing_links(network, problem, allocation):
+        network, problem = (
+            unlinked,
+            Problem.of(unlinked, replace(terms, constraints=None, penalty=None)),
+        )
+        duals = replace(duals, tangent_at=None, tolls=None)
+    amounts = _amounts(network, problem, allocation, terms)
+    proof = certify(problem, amounts, with_best_own(problem, amounts, duals), tol)
+    if unlinked:
+        proof = replace(proof, gap=np.inf, feasible=False, optimal=False)
+    elif proof.feasible and not proof.optimal and not optimum.certificate.optimal:
+        message = "the optimum is not certified, so the plan may be better than its gap says"
+        warnings.warn(message, SecinvestWarning, 2)
+    ledger = Ledger(problem, tol, "evaluate", lambda text: None, started)
+    ledger.best = Candidate(amounts, proof)
+    ledger.shortfall = "suboptimal" if proof.feasible else "infeasible"
+    ledger.record(0, ledger.best)
+    return result_of(ledger, contents(network))
+
+
+def with_best_own(problem: Problem, plan: Floats, duals: Duals) -> Duals:
+    """Variables that a user's rules bring are no part of a plan, so they are chosen for it."""
+    if not (duals.tolls and duals.tolls.own):
+        return duals
+    from secinvest.proof.rule_bounds import best_own
+
+    return replace(duals, tolls=replace(duals.tolls, own=best_own(problem, plan, duals.tolls.own)))
+
+
+def _with_missing_links(network: Network, problem: Problem, given: Allocation) -> Network | None:
+    """The network with the links that the plan uses and it lacks, so that all its money shows."""
+    if given.source is None:
+        source, missing = 0 * given.target, problem.targets.degree[given.target] == 0
+    else:
+        source, missing = given.source, problem.link_between(given.source, given.target) < 0
+    missing &= given.amount != 0
+    return with_links(network, source[missing], given.target[missing]) if missing.any() else None
+
+
+def _amounts(network: Network, problem: Problem, given: Allocation, terms: Terms) -> Floats:
+    if given.source is not None:
+        return on_links(problem, given)[0]
+    wanted, targets = np.maximum(given.received, 0), problem.targets
+    best = delivery(network, wanted, terms) if problem.rules else None
+    if best := best or delivery(network, wanted):
+        split = contents(network).in_link_order(best.plan["amount"].to_numpy())
+        if np.allclose(targets.sum(split), given.received, 1e-7, 1e-12 * wanted.sum()):
+            return split
+    else:
+        split = on_links(problem, replace(given, received=wanted))[0]
+    split = np.where(targets.spread(targets.sum(split) > 0), split, 1.0)
+    return split * targets.spread(given.received) / targets.spread(targets.sum(split))

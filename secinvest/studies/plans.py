@@ -1,0 +1,60 @@
+"""A plan in any form that a user may give it, as an `Allocation`."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from secinvest.errors import InputError
+from secinvest.io.tables import open_single_table
+from secinvest.model.allocation import BY_LINK, BY_TARGET, Allocation, plan_file, read_allocation
+from secinvest.model.network import Network, contents
+from secinvest.result import Result
+from secinvest.tables.table import Table, Tabular
+
+Plan = Result | Tabular | pd.Series | ArrayLike | str | PathLike[str]
+
+
+def allocation_of(
+    network: Network, plan: Any, encoding: str | None, signed: bool = False
+) -> Allocation:
+    if isinstance(plan, str | PathLike):
+        path = plan_file(Path(plan).expanduser())
+        plan = open_single_table(path, (*BY_LINK, *BY_TARGET), ("plan", "by_target"), encoding)
+    elif isinstance(plan, Result):
+        plan = plan.plan
+    elif isinstance(plan, pd.Series) and plan.name == "amount" and plan.index.dtype.kind == "i":
+        plan = _in_table_order(network, plan.sort_index())
+    elif isinstance(plan, pd.Series) or (
+        isinstance(plan, Mapping) and all(map(np.isscalar, plan.values()))
+    ):
+        plan = {"name": list(plan.keys()), "received": [total for _, total in plan.items()]}
+    elif isinstance(plan, np.ndarray | list | tuple) and not any(
+        isinstance(row, Mapping) for row in plan[:1]
+    ):
+        plan = _in_table_order(network, plan)
+    return read_allocation(Table.of(plan, "plan"), network, signed)
+
+
+def _in_table_order(network: Network, amounts: Any) -> pd.DataFrame:
+    held, links = contents(network), network.links[["source", "target"]]
+    targets, amounts = held.targets["name"], np.asarray(amounts)
+    if amounts.shape not in ((len(links),), targets.shape):
+        raise InputError(
+            f"an array needs one amount for each of the {len(links):,} links, or one total for "
+            f"each of the {len(targets):,} targets, but its shape is {amounts.shape}"
+        )
+    if amounts.dtype.kind not in "fiu" or not np.isfinite(amounts).all():
+        raise InputError("the plan's array must hold finite numbers only")
+    if len(amounts) != len(links):
+        return pd.DataFrame({"name": targets, "received": amounts})
+    if len(links) == len(targets) and not np.array_equal(links["target"], targets):
+        raise InputError(
+            "the network has as many links as targets, so an array may mean either: pass "
+            "network.links[['source', 'target']].assign(amount=...), or totals by name"
+        )
+    return links.assign(amount=amounts)
