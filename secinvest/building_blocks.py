@@ -26,6 +26,8 @@ def formulate(
     tau: float | None = None,
     constraints: Constraints | None = None,
     penalty: Penalty | None = None,
+    strikes: float | None = None,
+    share: float | None = None,
 ) -> "Model":
     """The paper's program for a network, as plain CVXPY in your own units.
 
@@ -33,7 +35,7 @@ def formulate(
     tables; the scalars `perceived_loss`, `true_loss`, `utility` and `objective`; `constraints`; and
     `received_by(*names)` and `spent_by(*names)`.
 
-    gamma, tau, constraints, penalty: as in `solve`.
+    gamma, tau, constraints, penalty, strikes, share: as in `solve`.
 
     Nothing here is rescaled or certified, so check a solver's plan with `evaluate`.
 
@@ -45,7 +47,7 @@ def formulate(
     from secinvest.model.open_model import Model
 
     network = overridden(network, gamma=gamma, tau=tau)
-    problem = Problem.of(network, Terms(constraints, penalty))
+    problem = Problem.of(network, Terms(constraints, penalty, strikes, share))
     if not problem.rules:
         return Model(problem, contents(network).links.as_given)
     problem.rules.model.constraints += problem.rules.named.values()

@@ -24,10 +24,11 @@ class Result(Displayed):
     gap: how far the objective may be above the optimum, relative to loss and utility.
     objective, perceived_loss, true_loss: of the plan.
     plan: source, target and amount.
-    by_target: name, received, probability and perceived_probability.
+    by_target: name, received, probability and perceived_probability. Against an attacker, also
+        attack (where the planner fears a strike) and struck (where it really falls).
     by_source: name, spent and price.
     history: the objective, gap and residuals by iteration.
-    method, iterations, seconds, version: of the run.
+    method, iterations, seconds, version, strikes, share: of the run.
 
     >>> print(si.solve(si.paper.case_study()).received["T1"].round(2))
     5.53
@@ -46,6 +47,8 @@ class Result(Displayed):
     by_source: pd.DataFrame
     history: pd.DataFrame
     version: str = __version__
+    strikes: float | None = None
+    share: float | None = None
     _eta: Floats | None = None  # as ADMM had tuned it for each row of the plan, for a warm start
 
     @property
@@ -91,7 +94,11 @@ def tables_of(result: Result) -> dict[str, pd.DataFrame]:
 
 
 def summary_of(result: Result) -> dict[str, Any]:
-    return {"format": files.RESULT_FORMAT, **{k: getattr(result, k) for k in files.SUMMARY_FIELDS}}
+    settings = {
+        k: getattr(result, k) for k in files.SETTINGS if getattr(result, k, None) is not None
+    }
+    fields = {key: getattr(result, key) for key in files.SUMMARY_FIELDS}
+    return {"format": files.RESULT_FORMAT if settings else 1, **fields, **settings}
 
 
 def headlines(result: Result) -> list[str]:
@@ -101,6 +108,11 @@ def headlines(result: Result) -> list[str]:
         f"({result.method}, {counted(result.iterations, 'iteration')}, {result.seconds:.2f} s)",
         f"Objective {figure(result.objective)}; perceived loss {figure(result.perceived_loss)}; "
         f"true loss {figure(result.true_loss)}",
+        *(
+            [f"Attacker: strikes {result.strikes:g}, share {result.share:g}"]
+            if result.strikes
+            else []
+        ),
     ]
 
 

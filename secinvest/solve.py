@@ -3,7 +3,9 @@
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -14,13 +16,14 @@ from secinvest.methods import waterfill
 from secinvest.methods.admm.rounds import Round, reordered
 from secinvest.methods.options import Method, NodeKind, Options, VariantName
 from secinvest.methods.report import check_units, result_of
+from secinvest.methods.spare_money import place_spare_money
 from secinvest.model.network import Network, contents, expect
 from secinvest.model.problem import Problem
 from secinvest.model.terms import Constraints, Penalty, Terms
 from secinvest.model.weighting import Weighting
 from secinvest.proof.certificate import Duals
 from secinvest.proof.feasibility import check_feasible
-from secinvest.proof.ledger import Ledger, Progress
+from secinvest.proof.ledger import Candidate, Ledger, Progress
 from secinvest.result import Result
 
 _WATERFILL_FASTEST = 20_000  # links; it works out the totals once for each source
@@ -43,6 +46,8 @@ def solve(
     callback: Callable[[Round], object] | None = None,
     constraints: Constraints | None = None,
     penalty: Penalty | None = None,
+    strikes: float | None = None,
+    share: float | None = None,
 ) -> Result:
     """Minimise a network's perceived loss less utility, and certify the plan.
 
@@ -61,6 +66,8 @@ def solve(
         `offered`, `multipliers`, `eta`, `primal_residual` and `dual_residual`.
     constraints, penalty: your own convex rules. Each is a function of the model that `formulate`
         describes, and returns CVXPY constraints, or a term to add to the objective.
+    strikes: adds an attacker who sees the plan, and strikes the targets where it does most harm.
+    share: the chance that the threat is this attacker (default 1), and not the paper's.
 
     A plan that is not certified is returned with a warning. So is the best plan at Ctrl-C.
 
@@ -69,7 +76,7 @@ def solve(
     'optimal'
     """
     folder = None if checkpoint is None else Path(checkpoint).expanduser()
-    terms = Terms(constraints, penalty)
+    terms = Terms(constraints, penalty, strikes, share)
     options = Options(
         method, nodes, variant, solver, tol, eta, max_iter, start, folder, callback, terms
     )
@@ -152,10 +159,25 @@ def run_method(ledger: Ledger, options: Options) -> None:
     problem = ledger.problem
     try:
         _method(ledger.method)(problem, options, ledger)
+        place_spare_money(ledger, partial(_second_solve, ledger, options))
     except KeyboardInterrupt:
         ledger.shortfall = "interrupted"
         if ledger.best is None:
             ledger.offer(problem.even_split(), Duals.none(problem))
+
+
+def _second_solve(first: Ledger, options: Options, problem: Problem) -> Candidate | None:
+    """By the same method, and more tightly, so that its errors leave the first's gap alone."""
+    tol = options.tol / 100
+    ledger = Ledger(problem, tol, first.method, first.progress, first.started)
+    again = replace(
+        options, tol=tol, eta=None, max_iter=None, start=None, checkpoint=None, callback=None
+    )
+    with suppress(SolverError):
+        _method(first.method)(problem, again, ledger)
+    if ledger.status == "interrupted":
+        raise KeyboardInterrupt
+    return ledger.best if ledger.best and ledger.best.rank[1] <= 1e-4 else None
 
 
 def _method(name: str) -> Callable[[Problem, Options, Ledger], None]:

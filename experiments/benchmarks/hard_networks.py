@@ -63,6 +63,16 @@ def hard_network(seed, most_targets=60, most_sources=12):
     return si.Network(targets, sources, {"source": names[0], "target": names[1], "weight": weight})
 
 
+def hard_attacker(seed):
+    """A hard network with frequencies, and settings for `solve`. A third have share 1."""
+    network, random = hard_network(seed), np.random.default_rng([seed, 1])
+    count = len(network.targets)
+    if random.random() < 0.5:
+        network = network.replace(frequency=random.lognormal(0, 1, count))
+    strikes = random.choice([1, random.integers(1, count + 1), random.uniform(0.05, count + 1)])
+    return network, {"strikes": strikes, "share": min(random.uniform(0, 1.5), 1)}
+
+
 def _graph(random, n, m):
     shape = random.choice(["complete", "sparse", "hubs", "islands"])
     draw = random.random((n, m))

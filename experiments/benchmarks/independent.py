@@ -3,7 +3,7 @@
 import numpy as np
 
 
-def evaluate(network, plan):
+def evaluate(network, plan, strikes=None, share=None):
     """A plan's objective, the gap's scale, and its worst overspend and unmet minimum (relative)."""
     targets, sources = network.targets.set_index("name"), network.sources.set_index("name")
     links = network.links.merge(plan, on=["source", "target"], validate="1:1")
@@ -20,7 +20,11 @@ def evaluate(network, plan):
             [effort, np.log1p(start * effort)],
             targets["exponent"] * np.log1p(effort),
         )
-    perceived = (targets["loss"] * np.exp(-(minus_log_p ** targets["gamma"]))).sum()
+    harm = targets["loss"] * np.exp(-targets.get("elevation", 1) * minus_log_p ** targets["gamma"])
+    perceived = (targets.get("frequency", 1) * harm).sum()
+    if strikes:
+        take = np.sort(harm)[::-1] @ np.clip(strikes - np.arange(len(harm)), 0, 1)
+        perceived += share * (take - perceived)
     payer, amount = sources.loc[links["source"]], links["amount"].to_numpy()
     gain = payer["tau"].to_numpy() * links["weight"].to_numpy()
     gain = gain * np.where(payer["utility"] == "log", np.log1p(amount), amount)
@@ -36,13 +40,13 @@ def wrongly_optimal(network, result, rivals, tol=1e-6):
 
     A rival plan refutes it by keeping every bound and being better by more than `tol`.
     """
-    objective, scale, over, under = evaluate(network, result.plan)
+    objective, scale, over, under = evaluate(network, result.plan, result.strikes, result.share)
     if over > 1e-9 or under > tol:
         return "it breaks a bound"
     if abs(objective - result.objective) > 1e-9 * scale:
         return "its objective is misreported"
     for rival in rivals:
-        other, _, over, under = evaluate(network, rival.plan)
+        other, _, over, under = evaluate(network, rival.plan, result.strikes, result.share)
         if max(over, under) <= 1e-10 and other < objective - tol * scale:
             return f"{rival.method} found a better plan"
     return None

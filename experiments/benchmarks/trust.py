@@ -1,40 +1,50 @@
-"""Counts what each method certifies on hard networks, and checks it: python trust.py [COUNT]"""
+"""Counts what each method certifies on hard networks, and checks it.
+
+python trust.py KIND FIRST_SEED COUNT [METHOD ...]
+"""
 
 import sys
+import time
 import warnings
 
 import joblib
 import pandas as pd
-from hard_networks import hard_network
+from hard_networks import hard_attacker, hard_network
 from independent import wrongly_optimal
 
 import secinvest as si
 
-METHODS = ("auto", "interior", "admm", "cvxpy", "waterfill")
+KINDS = {
+    "plain": (lambda seed: (hard_network(seed), {}), "auto interior admm cvxpy waterfill"),
+    "attacker": (hard_attacker, "auto interior admm cvxpy"),
+}
 
 
-def trial(seed):
+def trial(kind, seed, methods):
     warnings.simplefilter("ignore", si.SecinvestWarning)
-    network, results, rows = hard_network(seed), {}, []
-    for method in METHODS:
+    (network, settings), results, rows = KINDS[kind][0](seed), {}, []
+    solve = si.solve
+    for method in methods:
+        started = time.perf_counter()
         try:
-            results[method] = si.solve(network, method)
+            results[method] = solve(network, method=method, **settings)
         except si.SolverError:
-            rows.append((seed, method, False, False))
-        except si.InputError:
-            if method != "waterfill":  # which applies to few of the networks
+            rows.append((seed, method, False, False, time.perf_counter() - started))
+        except si.InputError as error:
+            if "does not apply" not in str(error):
                 raise
     for method, result in results.items():
         certified = result.status == "optimal"
         wrong = certified and bool(wrongly_optimal(network, result, results.values()))
-        rows.append((seed, method, certified, wrong))
+        rows.append((seed, method, certified, wrong, result.seconds))
     return rows
 
 
 if __name__ == "__main__":
-    seeds = range(int(sys.argv[1]) if len(sys.argv) > 1 else 2_000)
-    trials = joblib.Parallel(-1)(map(joblib.delayed(trial), seeds))
-    columns = ["seed", "method", "certified", "wrong"]
+    kind, first, count, *methods = sys.argv[1:]
+    seeds, methods = range(int(first), int(first) + int(count)), methods or KINDS[kind][1].split()
+    trials = joblib.Parallel(-1)(joblib.delayed(trial)(kind, seed, methods) for seed in seeds)
+    columns = ["seed", "method", "certified", "wrong", "seconds"]
     table = pd.DataFrame([row for rows in trials for row in rows], columns=columns)
-    print(table.groupby("method").agg({"seed": "count", "certified": "sum", "wrong": "sum"}))
+    print(table.groupby("method").agg({"seed": "count"} | dict.fromkeys(columns[2:], "sum")))
     print(table[~table["certified"] | table["wrong"]].to_string())

@@ -23,6 +23,8 @@ Tol = Annotated[float, flag("The largest gap that counts as optimal.", "X")]
 Eta = Annotated[float | None, flag("Fix ADMM's penalty, which otherwise tunes itself.", "X")]
 MaxIter = Annotated[int | None, flag("The most iterations or rounds.", "N")]
 Checkpoint = Annotated[Path | None, flag("Save ADMM's state here, and resume from it.", "DIR")]
+Strikes = Annotated[float | None, flag("Add an attacker who strikes this many targets.", "K")]
+Share = Annotated[float | None, flag("The chance that it is the threat (default 1).", "S")]
 Out = Annotated[
     Path | None, flag("A folder for the tables and plots, or an .xlsx workbook.", "PATH")
 ]

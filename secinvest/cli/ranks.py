@@ -18,6 +18,7 @@ from secinvest.io.results import PART_FOLDERS, as_json
 from secinvest.io.scenarios import scenario_files
 from secinvest.methods.options import Options
 from secinvest.model.network import load
+from secinvest.model.terms import Terms
 from secinvest.proof.ledger import Progress
 from secinvest.result import headlines
 from secinvest.solve import overridden, warn_unless_certified
@@ -57,6 +58,8 @@ def negotiate(
     eta: flags.Eta = None,
     max_iter: flags.MaxIter = None,
     checkpoint: flags.Checkpoint = None,
+    strikes: flags.Strikes = None,
+    share: flags.Share = None,
     json: flags.Json = False,
     encoding: flags.Encoding = None,
 ) -> int:
@@ -68,7 +71,10 @@ def negotiate(
     first = exchange.rank == 0
     try:
         with exchange.together():
-            options = Options("admm", nodes, variant, solver, tol, eta, max_iter, None, checkpoint)
+            terms = Terms(strikes=strikes, share=share)
+            options = Options(
+                "admm", nodes, variant, solver, tol, eta, max_iter, None, checkpoint, terms=terms
+            )
         with redirect_stdout(sys.stderr):  # SCS prints its failures
             result, summary = rank.negotiate(
                 folder, out, options, exchange, _lines(first), encoding

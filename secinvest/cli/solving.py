@@ -20,6 +20,7 @@ from secinvest.io.scenarios import scenario_files
 from secinvest.io.tables import suffix_of
 from secinvest.methods.options import Options
 from secinvest.model.network import load
+from secinvest.model.terms import Terms
 from secinvest.paper.network import case_study
 from secinvest.paper.reproduce import reproduce as reproduce_paper
 from secinvest.plot.files import draw_result
@@ -81,12 +82,17 @@ def solve(
     eta: flags.Eta = None,
     max_iter: flags.MaxIter = None,
     checkpoint: flags.Checkpoint = None,
+    strikes: flags.Strikes = None,
+    share: flags.Share = None,
     out: flags.Out = None,
     json: flags.Json = False,
     encoding: flags.Encoding = None,
 ) -> int:
     """Find the best plan, and certify it."""
-    options = Options(method, nodes, variant, solver, tol, eta, max_iter, checkpoint=checkpoint)
+    terms = Terms(strikes=strikes, share=share)
+    options = Options(
+        method, nodes, variant, solver, tol, eta, max_iter, None, checkpoint, terms=terms
+    )
     if out:
         result_output(out).check(scenario_files(scenario))
     # SCS prints its failures, which must not spoil --json.

@@ -50,6 +50,8 @@ def compare(
     tol: flags.Tol = 1e-6,
     eta: flags.Eta = None,
     max_iter: flags.MaxIter = None,
+    strikes: flags.Strikes = None,
+    share: flags.Share = None,
     out: flags.Out = None,
     json: flags.Json = False,
     encoding: flags.Encoding = None,
@@ -59,7 +61,9 @@ def compare(
         Output(out, _COMPARE_FILES).check(scenario_files(scenario))
     network = overridden(load(scenario, encoding), gamma=gamma, tau=tau)
     chosen = None if methods is None else ",".join(methods).split(",")
-    table = run_compare(network, chosen, tol=tol, eta=eta, max_iter=max_iter)
+    table = run_compare(
+        network, chosen, tol=tol, eta=eta, max_iter=max_iter, strikes=strikes, share=share
+    )
     if out and len(table):
         with ctrl_c_noted():
             Output(out, _COMPARE_FILES).write({"compare": table}, draw=partial(draw_compare, table))
@@ -73,6 +77,8 @@ def sweep(
     tau: Annotated[list[str] | None, flags.flag("Values of tau.", "GRID")] = None,
     budget: Annotated[list[str] | None, flags.flag("Multipliers of every budget.", "GRID")] = None,
     eta: Annotated[list[str] | None, flags.flag("Values of ADMM's penalty.", "GRID")] = None,
+    strikes: Annotated[list[str] | None, flags.flag("Numbers of strikes.", "GRID")] = None,
+    share: Annotated[list[str] | None, flags.flag("The attacker's shares.", "GRID")] = None,
     variant: Annotated[list[str] | None, flags.flag("Of accelerated,paper.", "LIST")] = None,
     method: flags.Method = "auto",
     nodes: flags.Nodes = None,
@@ -88,6 +94,7 @@ def sweep(
 ) -> int:
     """Solve over a grid of gamma, tau, budget and other settings."""
     given = {"gamma": gamma, "tau": tau, "budget": budget, "eta": eta}
+    given |= {"strikes": strikes, "share": share}
     axes: dict[str, list[Any]] = {a: _values(a, texts) for a, texts in given.items() if texts}
     if variant:
         axes["variant"] = ",".join(variant).split(",")
@@ -112,6 +119,8 @@ def audit(
         Path, typer.Argument(help="A table of source,target,amount or of name,received.")
     ],
     tau: flags.Tau = None,
+    strikes: flags.Strikes = None,
+    share: flags.Share = None,
     out: flags.Out = None,
     json: flags.Json = False,
     encoding: flags.Encoding = None,
@@ -120,7 +129,13 @@ def audit(
     if out:
         Output(out, _AUDIT_FILES).check([*scenario_files(scenario), plan_file(plan)])
     with progress_line("auditing"):
-        report = run_audit(overridden(load(scenario, encoding), tau=tau), plan, encoding=encoding)
+        report = run_audit(
+            overridden(load(scenario, encoding), tau=tau),
+            plan,
+            encoding=encoding,
+            strikes=strikes,
+            share=share,
+        )
     if out:
         Output(out, _AUDIT_FILES).write(
             {"audit": report.by_target, "moves": report.moves},

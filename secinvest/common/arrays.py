@@ -1,6 +1,7 @@
 """Array types, and a root finder for many monotone equations at once."""
 
 from collections.abc import Callable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,10 @@ Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
 TINY = 1e-300
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def summed(group: Ints, values: Floats | Mask, groups: int) -> Floats:

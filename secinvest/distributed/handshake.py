@@ -9,15 +9,16 @@ from secinvest.common.arrays import Ints
 from secinvest.common.text import counted, quoted
 from secinvest.distributed.world import MpiExchange
 from secinvest.errors import InputError
-from secinvest.model.formulas import losses_of, utilities_of
+from secinvest.model.formulas import attacker_of, losses_of, utilities_of
 from secinvest.model.part import Ends, Part
 from secinvest.model.problem import Problem, Side
+from secinvest.model.terms import Terms
 from secinvest.tables.cells import Cells, spaced
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
-def problem_of(part: Part, exchange: MpiExchange) -> Problem:
+def problem_of(part: Part, exchange: MpiExchange, terms: Terms) -> Problem:
     """Sources send a hash of each link's two names, and the targets look it up."""
     targets, sources, out, into = part.targets, part.sources, part.outgoing, part.incoming
     exchange.connect(out.rank)
@@ -39,13 +40,15 @@ def problem_of(part: Part, exchange: MpiExchange) -> Problem:
     with exchange.together():
         _refuse(np.flatnonzero(unknown_there), out, sources["name"], exchange.rank, outgoing=True)
         _refuse(np.flatnonzero(unannounced), into, targets["name"], exchange.rank, outgoing=False)
+    losses = losses_of(targets)
     return Problem(
         Side(targets["name"], targets["min"], targets["max"], into.node[row]),
         Side(sources["name"], sources["min"], sources["budget"], out.node),
-        losses_of(targets),
+        losses,
         utilities_of(sources, out.node, part.weight),
         ceiling=targets["max"],  # the neighbours' budgets are not known here
         exchange=exchange,
+        attacker=attacker_of(targets, losses, terms, exchange),
     )
 
 

@@ -47,7 +47,7 @@ def negotiate(
         check_output(out, RESULT_FILES, [folder])
         part = load_part(folder, exchange.rank, exchange.size, encoding)
     started = time.perf_counter()
-    problem = problem_of(part, exchange)
+    problem = problem_of(part, exchange, options.terms)
     if exchange.size == 1:
         check_feasible(problem)
     with exchange.together():

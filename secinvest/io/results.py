@@ -14,7 +14,8 @@ from secinvest.io import csv_tables
 from secinvest.io.text import check_file
 from secinvest.io.workbook import Workbook
 
-RESULT_FORMAT = 1
+RESULT_FORMAT = 2  # a result that has none of the settings is still written as format 1
+SETTINGS: dict[str, Any] = {"strikes": float, "share": float}
 SUMMARY_FIELDS = (
     *("status", "method", "objective", "perceived_loss", "true_loss"),
     *("gap", "iterations", "seconds", "version"),
@@ -23,7 +24,7 @@ HISTORY_COLUMNS = ("iteration", "seconds", "objective", "gap", "primal_residual"
 PART_FOLDERS = [f"part-{'[0-9]' * digits}" for digits in range(1, 7)]
 RESULT_FILES = (
     *("plan.csv", "by_target.csv", "by_source.csv", "history.csv"),
-    *("allocation.png", "convergence.png", *PART_FOLDERS, "summary.json"),
+    *("allocation.png", "attack.png", "convergence.png", *PART_FOLDERS, "summary.json"),
 )
 ROW_TABLES = ("plan", "by_target", "by_source")
 _COLUMNS = {
@@ -32,6 +33,7 @@ _COLUMNS = {
     "by_source": ("name", "spent", "price"),
     "history": HISTORY_COLUMNS,
 }
+_OPTIONAL = ("attack", "struck")
 _NAMES = ("source", "target", "name")
 
 
@@ -88,6 +90,7 @@ def _fields(summary: Any, origin: Path) -> dict[str, Any]:
         fields = {key: summary[key] for key in SUMMARY_FIELDS}
         for key in ("objective", "perceived_loss", "true_loss", "gap", "seconds"):
             fields[key] = math.inf if fields[key] in (None, "") else float(fields[key])
+        fields |= {key: kind(summary[key]) for key, kind in SETTINGS.items() if key in summary}
         return fields | {"iterations": int(fields["iterations"])}
     except InputError:
         raise
@@ -118,7 +121,8 @@ def _read_csv(folder: Path, name: str) -> pd.DataFrame:
 
 def _typed(cells: pd.DataFrame, name: str, origin: Path) -> pd.DataFrame:
     try:
-        table = cells[list(_COLUMNS[name])].copy()
+        known = [*_COLUMNS[name], *cells.columns.intersection(_OPTIONAL)]
+        table = cells[sorted(known, key=cells.columns.get_loc)].copy()
         for column, texts in table.items():
             if column in _NAMES:
                 table[column] = texts.astype(str)

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from secinvest.common.arrays import Floats
+from secinvest.common.arrays import Floats, Ints
+from secinvest.model.exchange import Exchange
 from secinvest.model.problem import Problem
 from secinvest.proof.certificate import Duals
 from secinvest.proof.ledger import Ledger
@@ -13,28 +14,29 @@ from secinvest.proof.ledger import Ledger
 class Presolved:
     """`problem` has only links worth using, and only nodes that have such links."""
 
-    def __init__(self, full: Problem) -> None:
-        targets, sources = full.targets, full.sources
-        first_unit = targets.spread(
-            full.losses.marginal(np.zeros(len(targets))) * (full.losses.loss > 0)
-        )
+    def __init__(self, full: Problem, keep_all: bool) -> None:
+        targets, sources, losses = full.targets, full.sources, full.facing(1.0).losses
+        first_unit = targets.spread(losses.marginal(np.zeros(len(targets))) * (losses.loss > 0))
         first_unit += full.utilities.slope(np.zeros(full.links))
         needed = targets.spread(targets.lower > 0) | sources.spread(sources.lower > 0)
         open_ = targets.spread(targets.upper > 0) & sources.spread(sources.upper > 0)
         self._live = open_ & (needed | (first_unit > 0))
         self._full = self.problem = full
+        self.targets: Ints | slice = slice(None)
         whole = self._live.all() and targets.degree.all() and sources.degree.all()
-        if whole or full.rules:  # a rule may send money along any link
+        if whole or keep_all:
             return
-        live_targets, kept = targets.with_links(self._live)
+        live_targets, self.targets = targets.with_links(self._live)
         live_sources, self._sources = sources.with_links(self._live)
         self.problem = replace(
             full,
             targets=live_targets,
             sources=live_sources,
-            losses=full.losses.take(kept),
+            losses=full.losses.take(self.targets),
             utilities=full.utilities.take(self._live),
-            ceiling=full.ceiling[kept],
+            ceiling=full.ceiling[self.targets],
+            exchange=Exchange(),
+            attacker=None,  # it weighs the dropped targets too
         )
 
     def expand(self, plan: Floats, duals: Duals) -> tuple[Floats, Duals]:
@@ -43,12 +45,12 @@ class Presolved:
             return plan, duals
         full_plan, full_prices = np.zeros(self._full.links), np.zeros(len(self._full.sources))
         full_plan[self._live], full_prices[self._sources] = plan, duals.prices
-        return full_plan, Duals(full_prices)
+        return full_plan, replace(duals, prices=full_prices)
 
 
-def presolved(problem: Problem, ledger: Ledger) -> Presolved | None:
+def presolved(problem: Problem, ledger: Ledger, keep_all: bool = False) -> Presolved | None:
     """None if no link is worth using. The ledger then has the empty plan."""
-    if (reduced := Presolved(problem)).problem.links:
+    if (reduced := Presolved(problem, keep_all)).problem.links:
         return reduced
     ledger.record(1, ledger.offer(np.zeros(problem.links), Duals.none(problem)))
     return None

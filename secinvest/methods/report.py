@@ -1,6 +1,7 @@
 """Turns a ledger's best plan into a `Result`."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,12 @@ def result_of(ledger: Ledger, held: Contents | Part) -> Result:
         history=pd.DataFrame(history, columns=HISTORY_COLUMNS).astype({"iteration": int}),
         seconds=time.perf_counter() - ledger.started,
     )
+    if attacker := problem.attacker:
+        struck = attacker.best_reply(attacker.harms.true(received))
+        by_target = result.by_target.assign(attack=proof.duals.attack, struck=struck)
+        result = replace(
+            result, by_target=by_target, strikes=attacker.strikes, share=attacker.share
+        )
     return result if ledger.eta is None else with_eta(result, held.in_table_order(ledger.eta))
 
 

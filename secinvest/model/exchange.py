@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from secinvest.common.arrays import Floats
+from secinvest.common.arrays import Floats, Mask
 
 
 class Exchange:
@@ -43,3 +43,33 @@ class Exchange:
     def together(self) -> Iterator[None]:
         """Around work that may fail on one process alone: if it does, all of them raise."""
         yield
+
+
+class SomeLinks(Exchange):
+    """An exchange over the links that `chosen` marks on the sources' side."""
+
+    def __init__(self, whole: Exchange, chosen: Mask) -> None:
+        self._whole, self._at_sources = whole, chosen
+        self.at_targets = whole.to_targets(chosen.astype(float)) > 0
+        self.rank, self.size = whole.rank, whole.size
+
+    def to_targets(self, values: Floats) -> Floats:
+        return self._whole.to_targets(_placed(values, self._at_sources))[self.at_targets]
+
+    def to_sources(self, values: Floats) -> Floats:
+        return self._whole.to_sources(_placed(values, self.at_targets))[self._at_sources]
+
+    def sum(self, *scalars: float) -> Floats:
+        return self._whole.sum(*scalars)
+
+    def threads(self) -> int:
+        return self._whole.threads()
+
+    def collect(self, names: Sequence[str]) -> list[str]:
+        return self._whole.collect(names)
+
+
+def _placed(values: Floats, where: Mask) -> Floats:
+    whole = np.zeros(len(where))
+    whole[where] = values
+    return whole

@@ -1,10 +1,15 @@
 """Turns validated columns into the arrays that the mathematics works on."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from secinvest.common.arrays import Floats, Ints
+from secinvest.model.attacker import Attacker
 from secinvest.model.curves import BUILT_IN, LINEAR, LOGARITHMIC, Curves
+from secinvest.model.exchange import Exchange
 from secinvest.model.losses import Losses
+from secinvest.model.terms import Terms
 from secinvest.model.utilities import Utilities
 from secinvest.model.validation import Columns, column_of
 from secinvest.model.weighting import Weightings
@@ -54,6 +59,16 @@ def losses_of(targets: Columns) -> Losses:
         curves=curves,
         weightings=weightings,
     )
+
+
+def attacker_of(
+    targets: Columns, losses: Losses, terms: Terms, exchange: Exchange
+) -> Attacker | None:
+    if terms.strikes is None:
+        return None
+    harms = replace(losses, loss=np.where(targets["probability"] == 0, 0.0, targets["loss"]))
+    share = 1.0 if terms.share is None else float(terms.share)
+    return Attacker(float(terms.strikes), share, harms, exchange)
 
 
 def _weightings_of(choices: Cells) -> Weightings | None:

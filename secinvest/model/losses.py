@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -26,14 +27,15 @@ class Losses:
     elevation: Floats
     curves: Curves
     weightings: Weightings | None = None
+    opening: Floats | None = None  # what each target has before the plan
 
     def take(self, which: Ints | Mask | slice) -> "Losses":
         arrays = (self.loss, self.base, self.power, self.rate, self.gamma, self.elevation)
         loss, base, power, rate, gamma, elevation = (array[which] for array in arrays)
         weightings = self.weightings and self.weightings.take(which)
-        return Losses(
-            loss, base, power, rate, gamma, elevation, self.curves.take(which), weightings
-        )
+        opening = None if self.opening is None else self.opening[which]
+        curves = self.curves.take(which)
+        return Losses(loss, base, power, rate, gamma, elevation, curves, weightings, opening)
 
     def rational(self) -> "Losses":
         """As someone with w(p) = p perceives them."""
@@ -43,9 +45,12 @@ class Losses:
     def own_weightings(self) -> list[tuple[Weighting, Ints]]:
         return list(self.weightings.groups()) if self.weightings else []
 
+    def effort(self, t: Any) -> Floats:
+        return self.rate * (t if self.opening is None else t + self.opening)
+
     def defence(self, t: Floats) -> Floats:
         """a(t) = -log p(t)."""
-        return np.maximum(self.base + self.power * self.curves.value(self.rate * t), 0)
+        return np.maximum(self.base + self.power * self.curves.value(self.effort(t)), 0)
 
     def true(self, t: Floats) -> Floats:
         """U p(t), the terms of (1)."""
@@ -80,7 +85,7 @@ class Losses:
                 level[which] += self.log_factor[which]
             fall *= self.power
             if not self.curves.linear:
-                z = np.maximum(self.rate * t, TINY)
+                z = np.maximum(self.effort(t), TINY)
                 slope = np.maximum(self.curves.slope(z), 0)
                 level, fall = level + np.log(slope), fall * slope + self.curves.bend(z)
             return level, fall * self.rate
@@ -93,6 +98,20 @@ class Losses:
         a = np.maximum(self.defence(t), TINY)
         drift = 1 / self.gamma + np.log(a) * (1 - self.elevation * a**self.gamma)
         return drift * (self.weightings.kind < 0) if self.weightings else drift
+
+    @np.errstate(all="ignore")
+    def total_at(self, log_level: float, low: Floats, high: Floats, start: Floats) -> Floats:
+        """The least totals in [low, high] that bring the perceived losses down to a level."""
+
+        def excess(t: Floats, which: Ints) -> tuple[Floats, Floats]:
+            losses = self if len(t) == len(low) else self.take(which)
+            log_loss = np.log(np.maximum(losses.perceived(t), TINY))
+            return log_loss - log_level, np.exp(losses.log_marginal(t)[0] - log_loss)
+
+        every = np.arange(len(low))
+        high = np.where(excess(low, every)[0] > 0, high, low)
+        bottom = np.where(excess(high, every)[0] < 0, low, high)
+        return falling_root(excess, bottom, high, start, 1e-15 * (4 + abs(log_level)))[0]
 
     def demand(
         self, log_price: Floats, low: Floats, high: Floats, start: Floats

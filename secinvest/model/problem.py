@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from secinvest.common.arrays import Floats, Ints, Mask, summed
+from secinvest.model.attacker import Attacker
 from secinvest.model.exchange import Exchange
+from secinvest.model.formulas import attacker_of
 from secinvest.model.losses import Losses
 from secinvest.model.network import Network, contents
 from secinvest.model.terms import Terms
@@ -90,6 +92,7 @@ class Problem:
     utilities: Utilities
     ceiling: Floats  # no target can receive more, as far as this process knows
     exchange: Exchange
+    attacker: Attacker | None = None
     rules: "Rules | None" = None
 
     @classmethod
@@ -100,8 +103,10 @@ class Problem:
         source_side = Side(sources["name"], sources["min"], sources["budget"], links.source)
         reach = target_side.sum(source_side.spread(source_side.upper))
         ceiling = np.clip(reach, target_side.lower, target_side.upper)
-        problem = cls(target_side, source_side, held.losses, held.utilities, ceiling, Exchange())
-        if terms and terms.has_rules:
+        losses, exchange, terms = held.losses, Exchange(), terms or Terms()
+        attacker = attacker_of(targets, losses, terms, exchange)
+        problem = cls(target_side, source_side, losses, held.utilities, ceiling, exchange, attacker)
+        if terms.has_rules:
             from secinvest.model.rules import Rules  # CVXPY takes long to load
 
             problem = replace(problem, rules=Rules(problem, links.as_given, terms))
@@ -118,6 +123,22 @@ class Problem:
     @property
     def complete(self) -> bool:
         return self.links == len(self.targets) * len(self.sources)
+
+    def facing(self, attack: Floats | float | None = None) -> "Problem":
+        """The plain problem in which strikes have these chances, or else even ones."""
+        if not (attacker := self.attacker):
+            return self
+        losses = attacker.facing(self.losses, attacker.even_attack() if attack is None else attack)
+        return replace(self, losses=losses, attacker=None)
+
+    def attacked(self, received: Floats, truly: bool = False) -> "Problem":
+        """`facing` the attacker's best reply to these totals, as perceived or as it really is."""
+        if not (attacker := self.attacker):
+            return self
+        harms = attacker.harms
+        return self.facing(
+            attacker.best_reply((harms.true if truly else harms.perceived)(received))
+        )
 
     def link_between(self, source: Ints, target: Ints) -> Ints:
         """The link of each pair of nodes; -1 if there is none, or if a node is -1."""

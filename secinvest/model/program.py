@@ -28,6 +28,7 @@ Power = Callable[[Any, Floats], Any]
 class Program:
     def __init__(self, problem: Problem, power: Power = powers) -> None:
         self._problem, self._power = problem, power
+        self._harms = problem.attacker.harms if problem.attacker else problem.losses
         targets, sources = problem.targets, problem.sources
         self.plan = cp.Variable(problem.links, nonneg=True, name="plan")
         self.received, self.spent = _totals(targets, self.plan), _totals(sources, self.plan)
@@ -47,17 +48,39 @@ class Program:
 
     @cached_property
     def perceived(self) -> Any:
-        return self._losses(self._problem.losses)
+        return self._expected(self.harm)
+
+    @cached_property
+    def harm(self) -> Any:
+        """The perceived loss from one strike, or from all attempts if there is no attacker."""
+        return self._losses(self._harms)
 
     @cached_property
     def perceived_loss(self) -> Any:
         """(3)."""
-        return cp.sum(self.perceived)
+        return self._total(self.harm)
 
     @cached_property
     def true_loss(self) -> Any:
         """(1), which is (3) with w(p) = p."""
-        return cp.sum(self._losses(self._problem.losses.rational()))
+        return self._total(self._losses(self._harms.rational()))
+
+    def _expected(self, harm: Any) -> Any:
+        if not self._problem.attacker:
+            return harm
+        once = self._harms.loss
+        return cp.multiply(self._problem.losses.loss / np.where(once > 0, once, 1), harm)
+
+    def _total(self, harm: Any) -> Any:
+        ordinary = cp.sum(self._expected(harm))
+        if not (attacker := self._problem.attacker):
+            return ordinary
+        step, take = attacker.periods, cp.Constant(0)
+        whole, part = divmod(min(attacker.strikes, harm.size // step), 1)
+        for count, weight in ((int(whole), 1 - part), (int(whole) + 1, part)):
+            if count and weight:
+                take += weight * sum(cp.sum_largest(harm[n::step], count) for n in range(step))
+        return (1 - attacker.share) * ordinary + attacker.share * take
 
     @cached_property
     def utility(self) -> Any:
@@ -83,7 +106,7 @@ class Program:
 
 def _defence(losses: Losses, t: Any) -> Any:
     """-log p(t)."""
-    effort = cp.multiply(losses.rate, t)
+    effort = cp.multiply(losses.rate, t if losses.opening is None else t + losses.opening)
     return losses.base + cp.multiply(losses.power, _curves(losses.curves, effort))
 
 

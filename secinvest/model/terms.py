@@ -4,6 +4,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from secinvest.common.arrays import is_number
 from secinvest.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,8 +22,17 @@ Penalty = Callable[["Model"], "Expression"]
 class Terms:
     constraints: Constraints | None = None
     penalty: Penalty | None = None
+    strikes: float | None = None
+    share: float | None = None
 
     def __post_init__(self) -> None:
+        strikes, share = self.strikes, self.share
+        if strikes is not None and not (is_number(strikes) and 0 < strikes < np.inf):
+            raise InputError(f"strikes must be a finite number above 0, not {strikes!r}")
+        if share is not None and not (is_number(share) and 0 <= share <= 1):
+            raise InputError(f"share must be a number from 0 to 1, not {share!r}")
+        if share is not None and strikes is None:
+            raise InputError("share needs strikes: say how many targets the attacker strikes")
         examples = {"constraints": "[m.received <= 7]", "penalty": "cvxpy.sum_squares(m.plan)"}
         for name, example in examples.items():
             if (given := getattr(self, name)) is not None and not callable(given):

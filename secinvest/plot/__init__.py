@@ -3,12 +3,13 @@
 Without `ax`, the figure is made without pyplot, so nothing global changes and no display is needed.
 """
 
-from secinvest.plot.plans import allocation, audit, flows
+from secinvest.plot.plans import allocation, attack, audit, flows
 from secinvest.plot.runs import convergence, heatmap, profile, sweep
 from secinvest.plot.theory import waterfilling, weighting
 
 __all__ = [
     "allocation",
+    "attack",
     "audit",
     "convergence",
     "flows",

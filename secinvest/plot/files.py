@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from secinvest.plot import style
-from secinvest.plot.plans import allocation
+from secinvest.plot.plans import allocation, attack
 from secinvest.plot.runs import convergence, heatmap, sweep
 from secinvest.result import Result
 
@@ -15,6 +15,8 @@ def draw_result(result: Result, folder: Path, whole: bool = True) -> None:
     """`whole` is False for a result that has only one rank's rows."""
     if whole:
         style.save(allocation(result).figure, folder / "allocation.png")
+    if whole and result.strikes:
+        style.save(attack(result).figure, folder / "attack.png")
     if result.method == "admm":
         style.save(convergence(result).figure, folder / "convergence.png")
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from secinvest.common.text import figure, printable
+from secinvest.errors import InputError
 from secinvest.model.network import expect
 from secinvest.plot import style
 from secinvest.plot.style import Axes
@@ -46,6 +47,40 @@ def allocation(result: Result, *, ax: Axes | None = None) -> Axes:
     return style.finished(ax)
 
 
+def attack(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Where the planner fears a strike, and where it falls.
+
+    result: from `solve` with `strikes`.
+    ax: the Axes to draw on; by default, those of a new figure.
+
+    >>> ax = si.plot.attack(si.solve(si.paper.case_study(), strikes=1))
+    """
+    expect(result, "Result")
+    if "attack" not in result.by_target:
+        raise InputError("this result has no attacker: solve with strikes")
+    table = result.by_target.groupby("name", sort=False)[["attack", "struck"]].mean()
+    feared, struck = (table[column].nlargest(_TARGETS // 2).index for column in table)
+    shown = table.loc[feared.union(struck, sort=False)]
+    ax = _paired_bars(ax, shown.index, {"feared": shown["attack"], "struck": shown["struck"]})
+    ax.set(xlabel="chance of a strike", xlim=(0, 1))
+    if len(shown) < len(table):
+        ax.set_title(
+            f"The {len(shown)} of {len(table):,} targets most feared or struck", fontsize="medium"
+        )
+    return style.finished(ax)
+
+
+def _paired_bars(ax: Axes | None, names: Any, pair: dict[str, Any]) -> Axes:
+    ax, rows = style.canvas(ax, (7.5, 1.6 + 0.3 * max(len(names), 5))), np.arange(len(names))
+    bars = [
+        ax.barh(rows + 0.4 * number - 0.2, widths, 0.4, color=style.COLOURS[2 * number])
+        for number, widths in enumerate(pair.values())
+    ]
+    style.legend(ax, bars, pair, handlelength=2, **style.beside())
+    _label_rows(ax, names)
+    return ax
+
+
 def audit(report: Any, *, ax: Axes | None = None) -> Axes:
     """An audited allocation beside the rational one, for the targets where they differ most.
 
@@ -57,14 +92,10 @@ def audit(report: Any, *, ax: Axes | None = None) -> Axes:
     expect(report, "Audit")
     table = report.by_target
     shown = table.loc[(table["received"] - table["rational"]).abs().nlargest(_TARGETS).index]
-    ax, rows = style.canvas(ax, (7.5, 1.6 + 0.3 * max(len(shown), 5))), np.arange(len(shown))
-    bars = [
-        ax.barh(rows - 0.2, shown["received"], 0.4, color=style.COLOURS[0]),
-        ax.barh(rows + 0.2, shown["rational"], 0.4, color=style.COLOURS[2]),
-    ]
+    ax = _paired_bars(
+        ax, shown["name"], {"audited": shown["received"], "rational": shown["rational"]}
+    )
     losses = report.true_loss, report.rational_loss
-    style.legend(ax, bars, ["audited", "rational"], handlelength=2, **style.beside())
-    _label_rows(ax, shown["name"])
     title = "True loss {}, against {} for the rational plan".format(*map(figure, losses))
     if len(shown) < len(table):
         title += f"\nThe {len(shown)} of {len(table):,} targets that differ most"

@@ -28,6 +28,7 @@ class Duals:
     prices: Floats  # by source
     tangent_at: Floats | None = None  # where curved utilities are linearised; by default, the plan
     tolls: Tolls | None = None
+    attack: Floats | None = None  # by target; by default, the best reply to the plan
 
     @classmethod
     def none(cls, problem: Problem) -> "Duals":
@@ -54,21 +55,22 @@ def certify(problem: Problem, plan: Floats, duals: Duals, tol: float) -> Certifi
     objective - bound is a sum of clauses, none of them negative for a feasible plan. Each counts
     by its size, so that breaking a bound never looks like a gain.
     """
-    losses, utility = problem.losses, problem.utilities.value(plan)
+    utility = problem.utilities.value(plan)
     gain, gain_size = utility.sum(), np.abs(utility).sum()
     del utility  # a million links make such arrays the peak of memory
     amount, spent = problem.exchange.to_targets(plan), problem.sources.sum(plan)
     received = problem.targets.sum(amount)
-    perceived = losses.perceived(received)
+    duals, forgone = _attacker_clause(problem, received, duals)
+    plain, truth = priced(problem, duals), problem.attacked(received, truly=True).losses
+    perceived = plain.losses.perceived(received)
     penalty, broken, distance = _rules_clause(problem, plan, duals.tolls, tol)
     broken += _broken(problem.targets, received, tol) + _broken(problem.sources, spent, tol)
     perceived_loss, true_loss, gain, gain_size, breaches, violation, at_risk = problem.exchange.sum(
-        *(perceived.sum(), losses.true(received).sum(), gain, gain_size),
-        *(broken[0] + np.count_nonzero(~(plan >= 0)), broken[1], losses.loss.any().item()),
+        *(perceived.sum() + forgone, truth.true(received).sum(), gain, gain_size),
+        *(broken[0] + np.count_nonzero(~(plan >= 0)), broken[1], truth.loss.any().item()),
     ).tolist()
     scale = perceived_loss + gain_size + abs(penalty)
 
-    plain = priced(problem, duals)
     slope, above = _tangent_clause(plain, plan, duals.tangent_at)
     prices = _admissible(plain, duals.prices, slope, scale)
     distance += above + _source_clause(plain.sources, spent, prices)
@@ -76,7 +78,8 @@ def certify(problem: Problem, plan: Floats, duals: Duals, tol: float) -> Certifi
     distance += dot(np.where(amount > 0, link_price - plain.targets.spread(price), 0), amount)
     del link_price
     distance += np.abs(_regret(plain, received, perceived, price)).sum()
-    (distance,) = problem.exchange.sum(distance)
+    distance, forgone = problem.exchange.sum(distance, forgone)
+    distance += abs(forgone)
 
     underflow = bool(at_risk and scale < UNDERFLOW)
     gap = 0.0 if distance == 0 else float(np.divide(distance, scale))
@@ -95,7 +98,19 @@ def priced(problem: Problem, duals: Duals) -> Problem:
     if duals.tolls:
         utilities = replace(problem.utilities, toll=duals.tolls.prices)
         problem = replace(problem, utilities=utilities, rules=None)
-    return problem
+    return problem.facing(duals.attack)
+
+
+def _attacker_clause(problem: Problem, received: Floats, duals: Duals) -> tuple[Duals, float]:
+    """The duals with an admissible attack, and how much more harm the best reply would do."""
+    if not (attacker := problem.attacker):
+        return duals, 0.0
+    harm = attacker.harms.perceived(received)
+    reply = attacker.best_reply(harm)
+    attack = (
+        reply if duals.attack is None or not attacker.share else attacker.admissible(duals.attack)
+    )
+    return replace(duals, attack=attack), attacker.share * dot(reply - attack, harm)
 
 
 def _rules_clause(

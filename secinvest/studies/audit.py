@@ -13,6 +13,7 @@ from secinvest.common.text import counted, figure
 from secinvest.errors import InfeasibleError, SecinvestWarning
 from secinvest.model.network import Network, contents, with_columns
 from secinvest.model.problem import Problem
+from secinvest.model.terms import Terms
 from secinvest.studies.breaches import on_links
 from secinvest.studies.gamma_fit import fit_gamma
 from secinvest.studies.moves import best_moves
@@ -70,13 +71,21 @@ class Audit(Displayed):
         return lines, {**tables, "targets": self.by_target.iloc[np.argsort(-gaps, kind="stable")]}
 
 
-def audit(network: Network, plan: Plan, *, encoding: str | None = None) -> Audit:
+def audit(
+    network: Network,
+    plan: Plan,
+    *,
+    encoding: str | None = None,
+    strikes: float | None = None,
+    share: float | None = None,
+) -> Audit:
     """Compare an allocation with the rational plan (gamma 1, tau 0), and fit a gamma to it.
 
     plan: a file or table with the columns source, target and amount, or name and received; a
         Series or dict of totals by name; an array in the order of the network's links or targets;
         or a Result.
     encoding: of a plan's file that is not in UTF-8.
+    strikes, share: as in `solve`.
 
     The answer has violations, true_loss, rational_loss, excess_true_loss, unspent, implied_gamma,
     the best moves, and by_target.
@@ -85,15 +94,16 @@ def audit(network: Network, plan: Plan, *, encoding: str | None = None) -> Audit
     []
     """
     allocation = allocation_of(network, plan, encoding)
-    best = rational_plan(network)
+    terms = Terms(strikes=strikes, share=share)
+    best = rational_plan(network, terms=terms)
     if best.status != "optimal":
         message = f"the rational plan is not certified: its gap is {best.gap:.1e}"
         warnings.warn(message, SecinvestWarning, 2)
-    problem = Problem.of(seen_truly(network))
+    problem = Problem.of(seen_truly(network), terms)
     amounts, violations = on_links(problem, allocation)
     received, spent = allocation.received, allocation.spent
-    rational, fit = best.received.to_numpy(), fit_gamma(network, received, spent)
-    loss = problem.losses.true(received)
+    rational, fit = best.received.to_numpy(), fit_gamma(network, received, spent, terms)
+    loss = problem.attacked(received).losses.true(received)
     if (
         spent is None
         and problem.utilities.weight.any()
@@ -104,7 +114,7 @@ def audit(network: Network, plan: Plan, *, encoding: str | None = None) -> Audit
     routed = min(received.sum() / (amounts.sum() or 1), 1 + 2e-5)  # routing allows for rounding
     used = np.minimum(routed * problem.sources.sum(amounts) if spent is None else spent, budgets)
     used = np.where(used > budgets * (1 - 3e-5), budgets, used)
-    underspending = _loss_within(network, used, best.true_loss) - best.true_loss
+    underspending = _loss_within(network, used, best.true_loss, terms) - best.true_loss
     return Audit(
         violations=violations,
         true_loss=float(loss.sum()),
@@ -125,22 +135,22 @@ def audit(network: Network, plan: Plan, *, encoding: str | None = None) -> Audit
                 "received": received,
                 "rational": rational,
                 "true_loss": loss,
-                "rational_loss": problem.losses.true(rational),
+                "rational_loss": problem.attacked(rational).losses.true(rational),
             }
         ),
     )
 
 
-def _loss_within(network: Network, spent: Floats, rational_loss: float) -> float:
+def _loss_within(network: Network, spent: Floats, rational_loss: float, terms: Terms) -> float:
     """The least true loss for the money that each source did spend."""
     if np.array_equal(spent, contents(network).sources["budget"]):
         return rational_loss
     frugal = with_spending(network, spent)
     try:
-        return rational_plan(frugal).true_loss
+        return rational_plan(frugal, terms=terms).true_loss
     except InfeasibleError:  # too little was spent to meet the minima
         return rational_plan(
-            with_columns(frugal, targets={"min": 0 * contents(network).targets["min"]})
+            with_columns(frugal, targets={"min": 0 * contents(network).targets["min"]}), terms=terms
         ).true_loss
 
 

@@ -49,6 +49,8 @@ def compare(
     progress: bool = True,
     constraints: Constraints | None = None,
     penalty: Penalty | None = None,
+    strikes: float | None = None,
+    share: float | None = None,
 ) -> pd.DataFrame:
     """One row a method: status, seconds, iterations, gap, objective, distance, eta and error.
 
@@ -61,14 +63,16 @@ def compare(
         "admm-cvxpy" (Algorithm 1 on CVXPY nodes). By default, all that suit the network. Your
         own is a function of the network that yields plans, or (plan, prices), in the order of the
         tables; each is certified off the clock. A dict gives the methods names.
-    tol, constraints, penalty: as in `solve`.
+    tol, constraints, penalty, strikes, share: as in `solve`.
     eta, max_iter: apply to the ADMM rows, and max_iter to your own methods too.
     progress: whether to show it in a terminal.
 
     >>> table = si.compare({"paper": si.paper.case_study()}, ["admm", "admm-paper"])
     >>> ax = si.plot.profile(table)
     """
-    options = Options(tol=tol, eta=eta, max_iter=max_iter, terms=Terms(constraints, penalty))
+    options = Options(
+        tol=tol, eta=eta, max_iter=max_iter, terms=Terms(constraints, penalty, strikes, share)
+    )
     networks = dict(network) if isinstance(network, Mapping) else {"": network}
     many, named = isinstance(network, Mapping), None if methods is None else _named(methods)
     if not networks:

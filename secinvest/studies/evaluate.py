@@ -32,6 +32,8 @@ def evaluate(
     tol: float = 1e-6,
     constraints: Constraints | None = None,
     penalty: Penalty | None = None,
+    strikes: float | None = None,
+    share: float | None = None,
     encoding: str | None = None,
 ) -> Result:
     """Judge a plan on a network without repairing it: optimal, suboptimal or infeasible.
@@ -39,7 +41,7 @@ def evaluate(
     plan: a Result; a file or table with the columns source, target and amount, or name and
         received; a Series or dict of totals by name; or an array in the order of the links table
         or the targets table. Totals are split among the sources in the best way.
-    gamma, tau, tol, constraints, penalty: as in `solve`.
+    gamma, tau, tol, constraints, penalty, strikes, share: as in `solve`.
     encoding: of a plan's file that is not in UTF-8.
 
     The result's `gap` is the plan's distance from the optimum, and its `prices` are the optimum's.
@@ -47,7 +49,10 @@ def evaluate(
     >>> si.evaluate(si.paper.case_study(), [2.8] * 5).status
     'suboptimal'
     """
-    started, terms = time.perf_counter(), Options(tol=tol, terms=Terms(constraints, penalty)).terms
+    started, terms = (
+        time.perf_counter(),
+        Options(tol=tol, terms=Terms(constraints, penalty, strikes, share)).terms,
+    )
     network = overridden(network, gamma=gamma, tau=tau)
     allocation, problem = allocation_of(network, plan, encoding, True), Problem.of(network, terms)
     optimum = tight_optimum(problem, tol)

@@ -9,7 +9,7 @@ from secinvest.common.arrays import Floats, Ints, Mask
 from secinvest.model.problem import Problem, Side
 
 UNSPENT = "(unspent)"
-_MOVES, _CANDIDATES, _HALVINGS = 5, 20_000, 45
+_MOVES, _CANDIDATES, _EXACT, _HALVINGS = 5, 20_000, 50, 45
 
 
 def best_moves(
@@ -26,7 +26,7 @@ def best_moves(
     """
     if not by_link and problem.complete and not problem.utilities.weight.any():
         problem, plan = _pooled(problem), received
-    targets, sources, losses = problem.targets, problem.sources, problem.losses
+    targets, sources = problem.targets, problem.sources
     plan, received, rows = plan.copy(), received.copy(), []
     before = received.copy()
     for _ in range(_MOVES):
@@ -36,18 +36,15 @@ def best_moves(
         spare = np.minimum(plan[giver], (received - targets.lower)[old])
         spare = np.where(fresh, (sources.upper - sources.sum(plan))[source], spare)
         low, high = np.zeros(len(new)), np.minimum(spare, (targets.upper - received)[new]).clip(0)
-        giving, taking = losses.take(old), losses.take(new)
+        trial = _Trial(problem, received, old, new)
         leaving, entering = problem.utilities.take(giver), problem.utilities.take(taker)
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
-            cost = np.where(fresh, 0, giving.marginal(np.maximum(received[old] - middle, 0)))
-            saved = taking.marginal(received[new] + middle) - cost
+            saved = trial.marginal_gain(middle * ~fresh, middle, fresh)
             forgone = np.where(fresh, 0, leaving.slope(np.maximum(plan[giver] - middle, 0)))
             more = saved > np.maximum(forgone - entering.slope(plan[taker] + middle), 0)
             low, high = np.where(more, middle, low), np.where(more, high, middle)
-        now = losses.true(received)
-        gain = now[new] - taking.true(received[new] + low)
-        gain -= np.where(fresh, 0, giving.true(np.maximum(received[old] - low, 0)) - now[old])
+        gain = trial.gain(low * ~fresh, low)
         utility = entering.value(plan[taker] + low) - entering.value(plan[taker])
         utility += ~fresh * (
             leaving.value((plan[giver] - low).clip(0)) - leaving.value(plan[giver])
@@ -55,7 +52,7 @@ def best_moves(
         net = gain + np.minimum(utility, 0)
         # Undoing part of an earlier move would be confusing advice.
         net[(~fresh & (received > before)[old]) | (received < before)[new]] = 0
-        if net.max(initial=0) <= 1e-5 * now.sum():
+        if net.max(initial=0) <= 1e-5 * trial.loss:
             break
         best = int(np.argmax(net))
         origin = UNSPENT if fresh[best] else targets.names[old[best]]
@@ -66,6 +63,58 @@ def best_moves(
                 plan[link] += change
                 received[targets.node[link]] += change
     return pd.DataFrame(rows, columns=["source", "from", "to", "amount", "gain"])
+
+
+class _Trial:
+    """Many moves at once, each from a target in `old` to one in `new`, and their true losses."""
+
+    def __init__(self, problem: Problem, received: Floats, old: Ints, new: Ints) -> None:
+        self._problem, self._received, self._ends = problem, received, (old, new)
+        self._ordinary = [problem.facing(0.0).losses.take(end) for end in self._ends]
+        self.loss = self._loss(received)
+
+    def marginal_gain(self, taken: Floats, given: Floats, fresh: Mask) -> Floats:
+        totals = self._totals(taken, given)
+        cost, saving = (
+            losses.marginal(t) for losses, t in zip(self._ordinary, totals, strict=True)
+        )
+        if attacker := self._problem.attacker:
+            now, harms = (
+                attacker.harms.true(self._received),
+                [attacker.harms.take(e) for e in self._ends],
+            )
+            ascending, after = np.sort(now), [h.true(t) for h, t in zip(harms, totals, strict=True)]
+            for own, marginal in enumerate((cost, saving)):
+                ahead = len(now) - np.searchsorted(ascending, after[own], "right")
+                ahead += (after[1 - own] > after[own]) * 1 - sum(
+                    now[e] > after[own] for e in self._ends
+                )
+                chance = np.clip(attacker.strikes - ahead, 0, 1)
+                marginal += attacker.share * chance * harms[own].marginal(totals[own])
+        return saving - np.where(fresh, 0, cost)
+
+    def gain(self, taken: Floats, given: Floats) -> Floats:
+        totals, received = self._totals(taken, given), self._received
+        ends = zip(self._ordinary, self._ends, totals, strict=True)
+        if not self._problem.attacker:
+            return np.sum(
+                [losses.true(received[end]) - losses.true(t) for losses, end, t in ends], 0
+            )
+        gain = np.zeros(len(given))  # each needs the attacker's reply, so only the likeliest count
+        promise = given * self.marginal_gain(taken / 2, given / 2, taken == 0)
+        for move in np.argsort(-promise)[:_EXACT]:
+            moved = received.copy()
+            moved[self._ends[0][move]] -= taken[move]
+            moved[self._ends[1][move]] += given[move]
+            gain[move] = self.loss - self._loss(moved.clip(0))
+        return gain
+
+    def _totals(self, taken: Floats, given: Floats) -> tuple[Floats, Floats]:
+        old, new = (self._received[end] for end in self._ends)
+        return np.maximum(old - taken, 0), new + given
+
+    def _loss(self, received: Floats) -> float:
+        return float(self._problem.attacked(received).losses.true(received).sum())
 
 
 def _pooled(problem: Problem) -> Problem:

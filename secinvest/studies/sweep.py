@@ -26,7 +26,8 @@ from secinvest.studies.workers import outcomes
 RECEIVED = "received_"
 _BUILT_IN = ("gamma", "tau", "budget")
 _OPTIONS, _TERMS = ("eta", "variant"), ("constraints", "penalty")
-_LATER = (*_OPTIONS, *_TERMS)  # ours only where the user's function does not take them
+_ATTACKER = ("strikes", "share")
+_LATER = (*_OPTIONS, *_ATTACKER, *_TERMS)  # ours only where the user's function does not take them
 _FIGURES = (
     *("status", "gap", "objective", "perceived_loss", "true_loss", "rational_loss"),
     *("excess_true_loss", "spent", "funded", "method", "seconds", "error"),
@@ -59,7 +60,7 @@ def sweep(
     excess_true_loss, spent, funded, method, seconds, error and each target's total.
 
     axes: lists of values. `gamma` and `tau` override every row, `budget` multiplies every budget,
-        and `eta` and `variant` are as in `solve`.
+        and `eta`, `variant`, `strikes` and `share` are as in `solve`.
     change: gets any other axis, and any of the later ones that it takes by name, as
         `change(network, axis=value)`. It returns the network to solve.
     method, nodes, tol, max_iter, constraints, penalty: as in `solve`.
@@ -139,7 +140,8 @@ class _PointSolver:
 
     def options_at(self, point: Point) -> Options:
         ours = {axis: value for axis, value in point.items() if axis not in self.own}
-        return replace(self.options, **{axis: ours[axis] for axis in _OPTIONS if axis in ours})
+        terms = replace(self.options.terms, **{a: ours[a] for a in _ATTACKER if a in ours})
+        return replace(self.options, terms=terms, **{a: ours[a] for a in _OPTIONS if a in ours})
 
     def _changed(self, point: Point) -> Network:
         network = self.network

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import CASES, STORED, case, edit, expected, wait_for
+from support import CASES, STORED, assert_meets, case, edit, expected, folder_of, wait_for
 
 import secinvest as si
 
@@ -61,6 +61,17 @@ def test_ranks_repeat_the_single_process_run(split, ranks, nodes):
     )
     assert result.received.to_dict() == pytest.approx(single.received.to_dict(), abs=1e-4)
     assert Path(f"out/part-{ranks - 1}/plan.csv").exists() and Path("out/plan.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "ranks"), [("attacker-bounds", 3), ("attacker-spare", 2), ("elevation", 2)]
+)
+def test_ranks_meet_the_extended_model(split, name, ranks):
+    split(ranks, folder_of(name))
+    row = expected(name)[0]
+    flags = [f"--{key}={row[key]}" for key in ("strikes", "share") if key in row]
+    assert negotiate(ranks, *flags)[0] == 0
+    assert_meets(si.load_result("out"), row)
 
 
 def test_only_link_values_and_sums_cross(split):

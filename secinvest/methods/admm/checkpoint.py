@@ -36,6 +36,8 @@ class Checkpoint:
             "variant": options.variant or "accelerated",
             "eta": options.eta and float(options.eta),
         }
+        if problem.attacker:
+            self._identity |= {"strikes": problem.attacker.strikes, "share": problem.attacker.share}
 
     def resume(self) -> tuple[State, History] | None:
         """The newest state that every rank has, if there is one."""
@@ -98,6 +100,11 @@ class Checkpoint:
             return f"has format {saved['format']}, which needs a newer secinvest"
         if saved["ranks"] != ours["ranks"]:
             return f"is from a run on {saved['ranks']} ranks, not {ours['ranks']}"
+        if any(saved.get(key) != ours.get(key) for key in ("strikes", "share")):
+            attacker = (
+                "strikes {strikes:g} and share {share:g}" if "share" in saved else "no attacker"
+            )
+            return f"is from a run with {attacker.format_map(saved)}"
         if saved["scenario"] != ours["scenario"]:
             return "is from another scenario"
         if saved != ours:
@@ -119,6 +126,8 @@ def _fingerprint(problem: Problem) -> str:
         arrays += [
             shape.value(np.geomspace(1e-3, 1e3, 13)) for shape in curves.shapes[len(BUILT_IN) :]
         ]
+    if problem.attacker:
+        arrays.append(problem.attacker.harms.loss)
     if (losses.elevation != 1).any():
         arrays.append(losses.elevation)
     for shape, which in losses.own_weightings():

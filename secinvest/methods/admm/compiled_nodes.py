@@ -27,6 +27,7 @@ class CompiledTargets:
             kernels.GAMMA: losses.gamma,
             kernels.ELEVATION: losses.elevation,
             kernels.CURVED: losses.curves.kind,
+            kernels.OPENING: losses.effort(0.0),
             kernels.LOWER: targets.lower,
             kernels.UPPER: targets.upper,
             kernels.AT_LOWER: losses.marginal(targets.lower),

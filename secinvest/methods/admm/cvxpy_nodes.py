@@ -160,12 +160,17 @@ class _Targets(_Group):
     @np.errstate(divide="ignore")
     def _cost(self, rows: Ints, money: Floats, value: Floats) -> tuple[dict[str, Floats], Any]:
         losses, total = self._problem.losses.take(self.nodes[rows]), money[:, 0]
-        offset, shift, rate = _centred(losses.curves, losses.rate * total)
+        offset, shift, rate = _centred(losses.curves, losses.effort(total))
+        shift = shift + rate * losses.effort(0.0)
         size = np.maximum(losses.defence(total), 1e-3)
         scale = losses.elevation * size**losses.gamma
-        data = {"shift": shift, "rate": rate * losses.rate * total, "power": losses.power / size}
+        data: dict[str, Any] = {
+            "shift": shift,
+            "rate": rate * losses.rate * total,
+            "power": losses.power / size,
+        }
         data |= {"base": (losses.base + losses.power * offset) / size, "scale": scale}
-        data |= {"gamma": losses.gamma, "1 - gamma": 1 - losses.gamma}
+        data["gamma"], data["1 - gamma"] = losses.gamma, 1 - losses.gamma
         data["loss"] = losses.loss / value[:, 0]
         data["log_loss"] = np.log(losses.loss) - np.log(value[:, 0])
         return {name: column[:, None] for name, column in data.items()}, 0.0

@@ -84,7 +84,8 @@ class _Loop:
     def certify(self) -> Candidate:
         variant = self._variant
         tangent_at = None if self._problem.utilities.curves.linear else variant.offered
-        return self._ledger.offer(variant.state.plan, Duals(variant.steps.prices, tangent_at))
+        duals = Duals(variant.steps.prices, tangent_at, attack=variant.steps.attack)
+        return self._ledger.offer(variant.state.plan, duals)
 
     def finish(self) -> None:
         self._ledger.eta = 1 / self._variant.state.step_size
@@ -98,7 +99,7 @@ class _Loop:
 
     def _starting_state(self) -> State:
         if not (self._checkpoint and (saved := self._checkpoint.resume())):
-            return first_state(self._problem, self._options)
+            return first_state(self._problem.facing(), self._options)
         state, history = saved
         self._ledger.resume(history)
         self._ledger.progress(f"admm: resuming from the checkpoint of round {state.rounds:,}")

@@ -6,6 +6,7 @@ import numpy as np
 
 from secinvest.common.arrays import Floats
 from secinvest.methods.admm.array_nodes import ArrayTargets
+from secinvest.methods.admm.attacker import AttackedTargets
 from secinvest.model.problem import Problem
 
 
@@ -34,6 +35,11 @@ class Steps:
         self._sources = _sources(problem, self.cheap, solver)
         self.prices: Floats = np.zeros(len(problem.sources))  # of the sources' last step
 
+    @property
+    def attack(self) -> Floats | None:
+        """Of the targets' last step."""
+        return self._targets.attack if isinstance(self._targets, AttackedTargets) else None
+
     def resize(self, step_size: Floats) -> None:
         self._step_size, self._at_targets = step_size, self._exchange.to_targets(step_size)
 
@@ -47,6 +53,11 @@ class Steps:
 
 
 def _targets(problem: Problem, kind: str | None, solver: str | None) -> Targets:
+    if attacker := problem.attacker:
+        at_risk = problem.exchange.sum((attacker.harms.loss > 0).sum())[0]
+        if attacker.share and attacker.strikes < at_risk:
+            return AttackedTargets(problem, lambda plain: _targets(plain, kind, solver))
+        problem = problem.facing(1.0)
     if problem.losses.weightings and kind != "cvxpy":
         return ArrayTargets(problem)
     if kind == "cvxpy" or problem.custom:

@@ -11,6 +11,7 @@ from secinvest.methods.options import Options, installed_solvers
 from secinvest.methods.polish import offer_polished
 from secinvest.methods.pool import pooled_totals
 from secinvest.methods.presolve import presolved
+from secinvest.model.attacker import Attacker
 from secinvest.model.problem import Problem
 from secinvest.model.program import Program
 from secinvest.model.rescaling import Rescaling, link_units, value_unit
@@ -24,10 +25,12 @@ _PASSES = 3
 
 def run(problem: Problem, options: Options, ledger: Ledger) -> None:
     """Try each solver until one is certified, rescaling around the best plan after each miss."""
-    if not (reduced := presolved(problem, ledger)):
+    # A rule may send money along any link, and an attacker may strike a target that has none.
+    whole = problem.links > 0 and bool(problem.rules or problem.attacker)
+    if not (reduced := presolved(problem, ledger, keep_all=whole)):
         return
     live = reduced.problem
-    centre, best_gap = _first_guess(live), np.inf
+    centre, best_gap = _first_guess(live.facing()), np.inf
     own = live.rules.guess_own(centre) if live.rules else ()
     solvers = [options.solver] if options.solver else installed_solvers()
     for solver in solvers:
@@ -74,15 +77,23 @@ def _first_guess(problem: Problem) -> Floats:
 class _ScaledProgram:
     """The paper's program, in units that make amounts and objective of order 1 near `centre`."""
 
+    _strikes: "_Strikes | None" = None
+
     def __init__(self, problem: Problem, centre: Floats, own: Own) -> None:
         self._problem, self._value = problem, value_unit(problem, centre, own)
         unit = link_units(problem, centre)
         rescaling = Rescaling()
         self._printed = printed = Program(problem, rescaling.power)
         self._plan = rescaling.variable(printed.plan, centre, unit)
-        objective = rescaling.expression(printed.objective, self._value) / self._value
         self._rows = {old.id: rescaling.constraint(old) for old in printed.constraints}
         constraints = [new for new, _ in self._rows.values()]
+        if problem.attacker and problem.attacker.share:
+            self._strikes = _Strikes(
+                problem.attacker, printed, rescaling, problem.received(centre), self._value
+            )
+            objective, constraints = self._strikes.objective, [*constraints, self._strikes.excess]
+        else:
+            objective = rescaling.expression(printed.objective, self._value) / self._value
         if problem.rules:
             self._theirs = theirs = ScaledRules(problem, centre, own, self._value)
             self._same_plan = theirs.share(self._plan - theirs.plan) == 0
@@ -96,7 +107,8 @@ class _ScaledProgram:
         if len(printed.floored):
             prices[printed.floored] -= self._dual(printed.minima)
         plan = np.asarray(self._plan.value)
-        return plan, Duals(prices, tolls=self._tolls(plan) if self._problem.rules else None)
+        tolls = self._tolls(plan) if self._problem.rules else None
+        return plan, Duals(prices, None, tolls, self._strikes.attack() if self._strikes else None)
 
     def _tolls(self, plan: Floats) -> Tolls:
         problem, own = self._problem, self._theirs.own_values()
@@ -107,3 +119,34 @@ class _ScaledProgram:
     def _dual(self, constraint: cp.Constraint) -> Floats:
         new, unit = self._rows[constraint.id]
         return self._value * np.ravel(new.dual_value) / unit
+
+
+class _Strikes:
+    """The sum of the k largest harms as the least k * level + sum (harm - level)+.
+
+    It is spelled out, since the multipliers of these rows are the attack.
+    """
+
+    def __init__(
+        self,
+        attacker: Attacker,
+        printed: Program,
+        rescaling: Rescaling,
+        totals: Floats,
+        value: float,
+    ) -> None:
+        harm, periods = attacker.harms.perceived(totals), attacker.periods
+        least = np.maximum(attacker.level(harm), 1e-3 * value)
+        period = np.arange(len(harm)) % periods
+        unit = np.maximum(harm, least[period])
+        level = cp.multiply(least, cp.Variable(periods, nonneg=True))
+        above = cp.multiply(unit, cp.Variable(len(harm), nonneg=True))
+        scaled = rescaling.expression(printed.harm, min(value, least.max()))
+        self.excess = cp.multiply(1 / unit, scaled - level[period] - above) <= 0
+        take = min(attacker.strikes, len(harm)) * cp.sum(level) + cp.sum(above)
+        rest = (1 - attacker.share) * cp.sum(printed.perceived) - printed.utility
+        self.objective = (rescaling.expression(rest, value) + attacker.share * take) / value
+        self._per_dual = value / (attacker.share * unit)
+
+    def attack(self) -> Floats:
+        return self._per_dual * self.excess.dual_value

@@ -22,7 +22,7 @@ class Bounds:
         self.sign = np.r_[np.ones(len(capped)), -np.ones(len(floored))]
         self.limit = np.r_[upper[capped], lower[floored]]
         self.pinned, self.pinned_at = np.flatnonzero(pinned), upper[pinned]
-        self._nodes = len(lower)
+        self._nodes, self.pairs = len(lower), slice(len(self.node))
 
     def slack(self, totals: Floats) -> Floats:
         return self.sign * (self.limit - totals[self.node])

@@ -1,5 +1,7 @@
 """One point on the way to the optimum, and Mehrotra's predictor-corrector step from it."""
 
+from typing import Any
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -27,6 +29,7 @@ class Iterate:
     _pinned_prices: Floats
     _implied: Floats  # the marginal loss that the prices imply, which the true one approaches
     _curvature: Floats
+    _weight: Floats | float = 1.0  # of each target's loss
 
     def __init__(self, problem: Problem) -> None:
         targets, n = problem.targets, len(problem.targets)
@@ -74,7 +77,11 @@ class Iterate:
         self._implied = np.maximum(
             self._implied + length * (foreseen - self._implied), 0.01 * self._implied
         )
+        self._moved(length)
         self._measure()
+
+    def _moved(self, length: float) -> None:
+        """For unknowns beyond the links and the pairs of slack and dual."""
 
     def _start(self) -> None:
         """Most of each budget split evenly, priced at what it is worth there."""
@@ -83,7 +90,9 @@ class Iterate:
         plan = 0.9 * problem.within_maxima(problem.even_split())
         self._totals = np.r_[targets.sum(plan), sources.sum(plan)]
         self._implied = problem.losses.marginal(self._totals[:n])
-        worth = plan * (targets.spread(self._implied) + np.abs(problem.utilities.slope(plan)))
+        worth = plan * (
+            targets.spread(self._weight * self._implied) + np.abs(problem.utilities.slope(plan))
+        )
         product = 0.1 * worth.mean() or 1.0
         price = np.r_[np.zeros(n), sources.sum(worth + product)] / self._totals
         self._amount = plan[targets.order]
@@ -99,19 +108,20 @@ class Iterate:
         self._level, self._fall = losses.log_marginal(received)
         self._marginal = np.exp(np.minimum(self._level, 690))
         worth = -self._node_prices()
-        worth[: self._n] += self._marginal
+        worth[: self._n] += self._weight * self._marginal
         slope = self._utilities.slope(self._amount)
         bend = np.empty(0) if curves.linear else np.maximum(slope * curves.bend(self._amount), 0)
         self._link_diagonal, self._right_side, products, self._dual_residual, utility = (
             kernels.measure(*self._links, slope, bend, worth, self._gain, self._scaling)
         )
         self._products = products + dot(self._slack, self._duals)
-        self._residual = bounds.slack(self._totals) - self._slack
+        self._residual = bounds.slack(self._totals) - self._slack[bounds.pairs]
         self._pinned_residual = bounds.pinned_at - self._totals[bounds.pinned]
 
         # Where most of the loss cannot be reduced, a small gap would still leave totals loose.
-        perceived = losses.perceived(received).sum()
-        movable = dot(self._marginal, received) + 1e-3 * perceived
+        self._perceived = losses.perceived(received)
+        perceived = (self._weight * self._perceived).sum()
+        movable = dot(self._weight * self._marginal, received) + 1e-3 * perceived
         self._scale = max(min(perceived, movable) + utility, TINY)
         residuals = np.r_[self._residual / bounds.limit, self._pinned_residual / bounds.pinned_at]
         self.residuals = float(np.abs(residuals).max()), self._dual_residual / self._scale
@@ -122,13 +132,16 @@ class Iterate:
         distance = np.abs(self._level - np.log(self._implied)).clip(1e-9, 1e3)
         secant = np.maximum(self._marginal, self._implied) * -np.expm1(-distance) / distance
         self._curvature = np.fmax(secant * self._fall, 0)
-        hessian = self._bounds.by_node(self._duals / self._slack)
-        hessian[: self._n] += self._curvature
+        hessian = self._bounds.by_node((self._duals / self._slack)[self._bounds.pairs])
+        hessian[: self._n] += self._loss_hessian()
         self._inverse_hessian = np.fmin(1 / hessian, 1e30 * self._link_diagonal)
         self._inverse_hessian[self._bounds.pinned] = 0
         diagonal = self._inverse_hessian + self._link_diagonal * (1 + _REGULARIZATION)
         tolerance = min(self._products / self._scale, 1) * self._totals[: self._n].mean()
         self._solve = self._system.factor(self._scaling, diagonal, tolerance)
+
+    def _loss_hessian(self) -> Floats:
+        return self._curvature
 
     def _predict(self) -> tuple[float, float, Floats, Floats]:
         """See how far a step straight to the optimum would get, and aim accordingly.
@@ -136,7 +149,7 @@ class Iterate:
         Returns the product to aim at, the weight of the second-order term, each node's
         right-hand side under that aim, and the growth of the bounds' slack.
         """
-        prices, _, growth = self._solve_nodes(self._right_side, 0.0)
+        prices, _, growth = self._solve_nodes(self._right_side, np.zeros(len(self._slack)))
         centred, curved, least, most, first, second = kernels.predict(
             *self._links, self._gain, self._scaling, prices, self._growth
         )
@@ -153,24 +166,31 @@ class Iterate:
         trust = 1.0 if min(primal, dual) > 0.1 else primal * dual
         return centre, trust, self._right_side + centre * centred + trust * curved, growth
 
-    def _solve_nodes(
-        self, right_side: Floats, aim: Floats | float
-    ) -> tuple[Floats, Floats, Floats]:
-        """The changes of the nodes' prices and totals, and the growth of the bounds' slack.
+    def _solve_nodes(self, right_side: Floats, aim: Floats) -> tuple[Floats, Floats, Floats]:
+        """The changes of the nodes' prices and totals, and the growth of the pairs' slack.
 
         `aim` is the factor by which each product of slack and dual is to change.
         """
-        bounds = self._bounds
-        offset = bounds.by_node(
-            bounds.sign * self._duals * (aim - 1 - self._residual / self._slack)
-        )
+        prices, totals = self._respond(right_side, self._offset(aim), self._pinned_residual)
+        return prices, totals, self._slack_growth(totals)
+
+    def _offset(self, aim: Floats) -> Floats:
+        """How the bounds would change their nodes' prices if the totals stayed."""
+        bounds, own = self._bounds, self._bounds.pairs
+        change = aim[own] - 1 - self._residual / self._slack[own]
+        return bounds.by_node(bounds.sign * self._duals[own] * change)
+
+    def _respond(self, right_side: Any, offset: Floats, pinned: Any) -> tuple[Floats, Floats]:
         shift = self._inverse_hessian * offset
-        shift[bounds.pinned] = -self._pinned_residual
+        shift[self._bounds.pinned] = -pinned
         prices = self._solve(right_side + shift)
-        totals = self._inverse_hessian * prices - shift
-        return prices, totals, (self._residual - bounds.sign * totals[bounds.node]) / self._slack
+        return prices, self._inverse_hessian * prices - shift
+
+    def _slack_growth(self, totals: Floats) -> Floats:
+        bounds = self._bounds
+        return (self._residual - bounds.sign * totals[bounds.node]) / self._slack[bounds.pairs]
 
     def _node_prices(self) -> Floats:
-        prices = self._bounds.by_node(self._bounds.sign * self._duals)
+        prices = self._bounds.by_node(self._bounds.sign * self._duals[self._bounds.pairs])
         prices[self._bounds.pinned] = self._pinned_prices
         return prices

@@ -1,8 +1,11 @@
 """Runs the interior-point iteration until the certificate is content."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from secinvest.common.interrupt import ctrl_c_noted
+from secinvest.methods.interior.attacked import AttackedIterate
 from secinvest.methods.interior.iterate import Iterate
 from secinvest.methods.options import Options
 from secinvest.methods.polish import offer_polished
@@ -25,8 +28,17 @@ def run(problem: Problem, options: Options, ledger: Ledger) -> None:
         raise KeyboardInterrupt
 
 
+def _first_point(full: Problem, reduced: Presolved) -> Iterate:
+    if not (attacker := full.attacker):
+        return Iterate(reduced.problem)
+    if attacker.share and attacker.strikes < np.count_nonzero(attacker.harms.loss):
+        return AttackedIterate(reduced.problem, attacker, reduced.targets)
+    # The attacker has no choice to make, or none that matters.
+    return Iterate(replace(reduced.problem, losses=full.facing(1.0).losses.take(reduced.targets)))
+
+
 def _converge(reduced: Presolved, options: Options, ledger: Ledger, pressed: list[int]) -> None:
-    point = Iterate(reduced.problem)
+    point = _first_point(ledger.problem, reduced)
     goal, last, attempts = min(_GAP, options.tol / 2), options.max_iter or _ITERATIONS, 0
     for iteration in range(1, last + 1):
         before = point.error
