@@ -20,6 +20,7 @@ from secinvest.solve import solve
 from secinvest.studies.audit import audit
 from secinvest.studies.compare import compare
 from secinvest.studies.evaluate import evaluate
+from secinvest.studies.schedule import schedule
 from secinvest.studies.sweep import sweep
 
 __all__ = [
@@ -44,6 +45,7 @@ __all__ = [
     "paper",
     "plot",
     "random_network",
+    "schedule",
     "solve",
     "sweep",
     "thresholds",

@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from secinvest.common.arrays import Floats
@@ -72,6 +73,41 @@ class Result(Displayed):
         }
 
 
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Schedule(Result):
+    """A result over several periods. Its losses and prices are discounted to period 1."""
+
+    by_period: pd.DataFrame
+    periods: int
+    discount: float
+    carry: bool
+    bias: float
+    lookahead: int | None = None
+
+    @property
+    def received(self) -> pd.Series:
+        """Each target's total, indexed by period and name."""
+        return self.by_target.set_index(["period", "name"])["received"]
+
+    @property
+    def prices(self) -> pd.Series:
+        """What one more unit of a budget would take off the objective, by period and name."""
+        return self.by_source.set_index(["period", "name"])["price"]
+
+    def _overview(self) -> tuple[list[str], dict[str, pd.DataFrame]]:
+        sight = f", lookahead {self.lookahead}" * bool(self.lookahead) + f", bias {self.bias:g}" * (
+            self.bias < 1
+        )
+        settings = (
+            f"{counted(self.periods, 'period')}, discount {self.discount:g}{', carry' * self.carry}"
+        )
+        stock = self.by_target.pivot(index="name", columns="period", values="stock")
+        shown = np.unique(np.linspace(0, self.periods - 1, 6).round().astype(int))
+        stock = stock.iloc[np.argsort(-stock.sum(axis="columns"), kind="stable"), shown]
+        tables = {"periods": self.by_period, "stock": stock.add_prefix("period ").reset_index()}
+        return [*headlines(self), settings + sight], tables
+
+
 def load_result(folder: str | PathLike[str]) -> Result:
     """Open a result that `Result.save` or `--out` wrote.
 
@@ -81,7 +117,8 @@ def load_result(folder: str | PathLike[str]) -> Result:
     >>> si.load_result("result").status
     'optimal'
     """
-    return Result(**files.read_result(Path(folder).expanduser()))
+    fields = files.read_result(Path(folder).expanduser())
+    return (Schedule if "periods" in fields else Result)(**fields)
 
 
 def result_output(path: Path) -> Output:
@@ -90,7 +127,8 @@ def result_output(path: Path) -> Output:
 
 
 def tables_of(result: Result) -> dict[str, pd.DataFrame]:
-    return {name: getattr(result, name) for name in (*files.ROW_TABLES, "history")}
+    names = (*files.ROW_TABLES, "by_period", "history")
+    return {name: getattr(result, name) for name in names if hasattr(result, name)}
 
 
 def summary_of(result: Result) -> dict[str, Any]:

@@ -95,9 +95,14 @@ def overridden(network: Network, **columns: float | None) -> Network:
 
 
 def check_override(column: str, value: float) -> None:
-    allowed = "in (0, 1]" if column == "gamma" else "that is finite and 0 or more"
+    ranges = {"gamma": "in (0, 1]", "decay": "from 0 to 1"}
+    allowed = ranges.get(column, "that is finite and 0 or more")
     number = isinstance(value, int | float | np.number)
-    if not (number and (0 < value <= 1 if column == "gamma" else 0 <= value < np.inf)):
+    if (
+        not (number and 0 <= value < np.inf)
+        or (column in ranges and value > 1)
+        or (column == "gamma" and not value)
+    ):
         raise InputError(
             f"{column} must be a number {allowed}, not {value if number else repr(value)}"
         )
@@ -131,8 +136,9 @@ def best_ledger(
     problem: Problem, options: Options, progress: Progress = lambda text: None, started: float = 0
 ) -> Ledger:
     """Run the methods that `options` allows in turn, until one is certified."""
-    methods = _methods(problem, options)
-    check_feasible(problem)
+    methods = methods_for(problem, options)
+    if not problem.horizon:  # whose conflicts are checked by period
+        check_feasible(problem)
     check_units(problem)
     ledgers: list[Ledger] = []
     for method in methods:
@@ -197,6 +203,8 @@ def obstacle(problem: Problem, method: str, nodes: str | None = None) -> str | N
     """Why a method cannot take this problem, if it cannot."""
     if problem.rules and method != "cvxpy":
         return "it cannot take your own constraints or penalty; the method cvxpy can"
+    if problem.horizon and problem.attacker and method == "admm":
+        return "it cannot take an attacker over several periods; interior and cvxpy can"
     if method == "waterfill":
         return waterfill.obstacle(problem)
     if (problem.custom or problem.losses.weightings) and nodes == "compiled":
@@ -214,13 +222,13 @@ def obstacle(problem: Problem, method: str, nodes: str | None = None) -> str | N
     return None
 
 
-def _methods(problem: Problem, options: Options) -> list[str]:
+def methods_for(problem: Problem, options: Options) -> list[str]:
     if options.method != "auto":
         if reason := obstacle(problem, options.method, options.nodes):
             raise InputError(f"the method {options.method} does not apply: {reason}")
         return [options.method]
     order = ["waterfill", "interior", "admm", "cvxpy"]
-    if problem.custom:
+    if problem.custom or problem.horizon:
         order = ["waterfill", "interior", "cvxpy", "admm"]
     elif problem.links > _WATERFILL_FASTEST and len(problem.sources) > 10:
         order[:2] = order[1::-1]

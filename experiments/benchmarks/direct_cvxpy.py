@@ -5,6 +5,8 @@ It covers what the benchmark networks use: exponential models, one gamma, linear
 
 import time
 import warnings
+from contextlib import suppress
+from types import SimpleNamespace
 
 import cvxpy as cp
 import numpy as np
@@ -12,31 +14,59 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 
-def solve_directly(network, solver, **settings):
-    """The seconds taken and the objective of the plan, once scaled back within the budgets."""
-    started = time.perf_counter()
+def arrays(network):
     targets, sources, links = network.targets, network.sources, network.links
     target = pd.Index(targets["name"]).get_indexer(links["target"])
     source = pd.Index(sources["name"]).get_indexer(links["source"])
     ones, link = np.ones(len(links)), np.arange(len(links))
-    into = csr_array((ones, (target, link)), shape=(len(targets), len(links)))
-    out_of = csr_array((ones, (source, link)), shape=(len(sources), len(links)))
-    gain = sources["tau"].to_numpy()[source] * links["weight"].to_numpy()
-    budget = sources["budget"].to_numpy()
     (gamma,) = targets["gamma"].unique()
+    return SimpleNamespace(
+        into=csr_array((ones, (target, link)), shape=(len(targets), len(links))),
+        out_of=csr_array((ones, (source, link)), shape=(len(sources), len(links))),
+        gain=sources["tau"].to_numpy()[source] * links["weight"].to_numpy(),
+        budget=sources["budget"].to_numpy(),
+        loss=targets["loss"].to_numpy(),
+        existing=targets["existing"].to_numpy(),
+        gamma=gamma,
+        source=source,
+    )
 
-    plan = cp.Variable(len(links), nonneg=True)
-    defence = targets["existing"].to_numpy() + into @ plan
-    objective = targets["loss"].to_numpy() @ cp.exp(-cp.power(defence, gamma)) - gain @ plan
-    program = cp.Problem(cp.Minimize(objective), [out_of @ plan <= budget])
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            program.solve(solver, **settings)
-    except cp.SolverError:
-        plan.value = None
+
+def solve_directly(network, solver, strikes=None, share=None, **settings):
+    """The seconds taken and the objective of the plan, once scaled back within the budgets."""
+    started, a = time.perf_counter(), arrays(network)
+    plan = cp.Variable(len(a.gain), nonneg=True)
+    weight = cp.exp(-cp.power(a.existing + a.into @ plan, a.gamma))
+    loss = a.loss @ weight
+    if strikes:
+        loss = (1 - share) * loss + share * cp.sum_largest(cp.multiply(a.loss, weight), strikes)
+    objective = loss - a.gain @ plan
+    _solve(objective, [a.out_of @ plan <= a.budget], solver, settings)
     seconds = time.perf_counter() - started
     if plan.value is None:
         return seconds, np.inf
-    plan.value = plan.value * (budget / np.maximum(out_of @ plan.value, budget))[source]
+    plan.value = plan.value * (a.budget / np.maximum(a.out_of @ plan.value, a.budget))[a.source]
     return seconds, objective.value
+
+
+def schedule_directly(network, solver, periods, decay, discount, **settings):
+    """The same over periods, with carry. The objective is the solver's own."""
+    started, a = time.perf_counter(), arrays(network)
+    plan, stock = (
+        cp.Variable((len(a.gain), periods), nonneg=True),
+        cp.Variable((len(a.loss), periods)),
+    )
+    weight = cp.exp(-cp.power(a.existing[:, None] + stock, a.gamma))
+    objective = (a.loss @ weight - a.gain @ plan) @ discount ** np.arange(periods)
+    constraints = [
+        stock - (1 - decay) * stock @ np.eye(periods, k=1) == a.into @ plan,
+        cp.cumsum(a.out_of @ plan, axis=1) <= np.outer(a.budget, np.arange(1, periods + 1)),
+    ]
+    _solve(objective, constraints, solver, settings)
+    return time.perf_counter() - started, np.inf if plan.value is None else objective.value
+
+
+def _solve(objective, constraints, solver, settings):
+    with warnings.catch_warnings(), suppress(cp.SolverError):
+        warnings.simplefilter("ignore")
+        cp.Problem(cp.Minimize(objective), constraints).solve(solver, **settings)

@@ -73,6 +73,34 @@ def hard_attacker(seed):
     return network, {"strikes": strikes, "share": min(random.uniform(0, 1.5), 1)}
 
 
+def hard_schedule(seed):
+    """A hard network, and settings for `schedule` under which it stays feasible."""
+    network, attacker = hard_attacker(seed)
+    random, targets, sources = np.random.default_rng([seed, 2]), network.targets, network.sources
+    periods, carry = int(random.choice([2, 3, 5, 8, 16])), random.random() < 0.6
+    decay = random.choice([0, 1, 0.05, 0.3, 0.9], random.choice([1, len(targets)]))
+    network = network.replace(decay=np.resize(decay, len(targets)))
+    unbounded = random.random() < 0.5  # only then may budgets fall
+    network = (
+        network.replace(targets=network.targets.assign(min=0), sources=sources.assign(min=0))
+        if unbounded
+        else network
+    )
+    changes = [
+        {"period": period, "name": row["name"], column: row[column] * random.choice(factors)}
+        for table, column, factors in (
+            (targets, "loss", [0, 0, 0.1, 1, 30]),
+            (sources, "budget", [0, 0, 0.2, 1, 3] if unbounded else [1, 1.5, 4]),
+        )
+        for row in table.to_dict("records")
+        for period in range(1, periods + 1)
+        if random.random() < 0.2
+    ]
+    changes = pd.DataFrame(changes, columns=["period", "name", "loss", "budget"])
+    settings = {"periods": periods, "discount": random.choice([1, 0.95, 0.6]), "carry": carry}
+    return network, settings | {"changes": changes} | (attacker if random.random() < 0.25 else {})
+
+
 def _graph(random, n, m):
     shape = random.choice(["complete", "sparse", "hubs", "islands"])
     draw = random.random((n, m))

@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import multiprocessing
 import resource
 import sys
 import time
@@ -25,3 +26,23 @@ def peak_bytes():
     except OSError:
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         return peak if sys.platform == "darwin" else peak * 1024
+
+
+def memory(warm_up, work):
+    """The peak bytes of `work` in a fresh process, above what `warm_up` loads."""
+    with multiprocessing.get_context("spawn").Pool(1) as fresh:
+        return fresh.apply(_growth, [warm_up, work])
+
+
+def _growth(warm_up, work):
+    warm_up()
+    before = peak_bytes()
+    work()
+    return peak_bytes() - before
+
+
+def within_tolerance(objective, optimum):
+    """On the scale of the gap, for utilities that are not negative."""
+    return abs(objective - optimum.objective) <= 1e-6 * (
+        2 * optimum.perceived_loss - optimum.objective
+    )

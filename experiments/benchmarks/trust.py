@@ -9,7 +9,7 @@ import warnings
 
 import joblib
 import pandas as pd
-from hard_networks import hard_attacker, hard_network
+from hard_networks import hard_attacker, hard_network, hard_schedule
 from independent import wrongly_optimal
 
 import secinvest as si
@@ -17,13 +17,14 @@ import secinvest as si
 KINDS = {
     "plain": (lambda seed: (hard_network(seed), {}), "auto interior admm cvxpy waterfill"),
     "attacker": (hard_attacker, "auto interior admm cvxpy"),
+    "schedule": (hard_schedule, "auto interior admm cvxpy"),
 }
 
 
 def trial(kind, seed, methods):
     warnings.simplefilter("ignore", si.SecinvestWarning)
     (network, settings), results, rows = KINDS[kind][0](seed), {}, []
-    solve = si.solve
+    solve = si.schedule if "periods" in settings else si.solve
     for method in methods:
         started = time.perf_counter()
         try:
@@ -35,7 +36,7 @@ def trial(kind, seed, methods):
                 raise
     for method, result in results.items():
         certified = result.status == "optimal"
-        wrong = certified and bool(wrongly_optimal(network, result, results.values()))
+        wrong = certified and bool(wrongly_optimal(network, result, results.values(), **settings))
         rows.append((seed, method, certified, wrong, result.seconds))
     return rows
 

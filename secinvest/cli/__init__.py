@@ -17,7 +17,7 @@ _app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (
-    *(solving.reproduce, solving.example, solving.solve),
+    *(solving.reproduce, solving.example, solving.solve, solving.schedule),
     *(studies.compare, studies.sweep, studies.audit),
     *(ranks.split, ranks.negotiate),
 ):

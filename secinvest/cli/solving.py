@@ -1,4 +1,4 @@
-"""The commands reproduce, example and solve."""
+"""The commands reproduce, example, solve and schedule."""
 
 import sys
 from contextlib import redirect_stdout
@@ -24,8 +24,9 @@ from secinvest.model.terms import Terms
 from secinvest.paper.network import case_study
 from secinvest.paper.reproduce import reproduce as reproduce_paper
 from secinvest.plot.files import draw_result
-from secinvest.result import result_output, summary_of, tables_of
+from secinvest.result import Result, result_output, summary_of, tables_of
 from secinvest.solve import overridden, solve_quietly, warn_unless_certified
+from secinvest.studies.schedule import schedule as run_schedule
 
 
 def reproduce(
@@ -101,6 +102,47 @@ def solve(
         report("solving")
         result = solve_quietly(network, options, report)
     warn_unless_certified(result, tol)
+    return _deliver(result, out, json)
+
+
+def schedule(
+    scenario: flags.Scenario,
+    periods: Annotated[int, flags.flag("How many periods to plan.", "N")],
+    decay: Annotated[float | None, flags.flag("The share of stock lost each period.", "D")] = None,
+    discount: Annotated[float, flags.flag("The next period's worth against this one's.", "F")] = 1,
+    carry: Annotated[bool, typer.Option("--carry", help="Keep unspent money.")] = False,
+    changes: Annotated[
+        Path | None, flags.flag("A table of period,name and loss, frequency or budget.", "FILE")
+    ] = None,
+    lookahead: Annotated[
+        int | None, flags.flag("See H periods, and plan anew in each.", "H")
+    ] = None,
+    bias: Annotated[float, flags.flag("Each plan counts later periods B times.", "B")] = 1,
+    method: flags.Method = "auto",
+    nodes: flags.Nodes = None,
+    variant: flags.Variant = None,
+    solver: flags.Solver = None,
+    gamma: flags.Gamma = None,
+    tau: flags.Tau = None,
+    tol: flags.Tol = 1e-6,
+    eta: flags.Eta = None,
+    max_iter: flags.MaxIter = None,
+    strikes: flags.Strikes = None,
+    share: flags.Share = None,
+    out: flags.Out = None,
+    json: flags.Json = False,
+    encoding: flags.Encoding = None,
+) -> int:
+    """Plan over several periods, and certify it."""
+    settings = {k: v for k, v in locals().items() if k not in ("scenario", "out", "json")}
+    if out:
+        result_output(out).check([*scenario_files(scenario), *filter(None, [changes])])
+    with redirect_stdout(sys.stderr):
+        result = run_schedule(load(scenario, encoding), **settings)
+    return _deliver(result, out, json)
+
+
+def _deliver(result: Result, out: Path | None, json: bool) -> int:
     if out:
         # An impatient second Ctrl-C must not cost the plan that the first one saved.
         with ctrl_c_noted():

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,12 @@ from secinvest.io.text import check_file
 from secinvest.io.workbook import Workbook
 
 RESULT_FORMAT = 2  # a result that has none of the settings is still written as format 1
-SETTINGS: dict[str, Any] = {"strikes": float, "share": float}
+SETTINGS: dict[str, Any] = {"strikes": float, "share": float, "periods": int, "discount": float}
+SETTINGS |= {
+    "carry": lambda cell: str(cell).lower() in ("true", "1", "1.0"),
+    "lookahead": int,
+    "bias": float,
+}
 SUMMARY_FIELDS = (
     *("status", "method", "objective", "perceived_loss", "true_loss"),
     *("gap", "iterations", "seconds", "version"),
@@ -23,8 +28,15 @@ SUMMARY_FIELDS = (
 HISTORY_COLUMNS = ("iteration", "seconds", "objective", "gap", "primal_residual", "dual_residual")
 PART_FOLDERS = [f"part-{'[0-9]' * digits}" for digits in range(1, 7)]
 RESULT_FILES = (
-    *("plan.csv", "by_target.csv", "by_source.csv", "history.csv"),
-    *("allocation.png", "attack.png", "convergence.png", *PART_FOLDERS, "summary.json"),
+    *("plan.csv", "by_target.csv", "by_source.csv", "by_period.csv", "history.csv"),
+    *(
+        "allocation.png",
+        "attack.png",
+        "schedule.png",
+        "convergence.png",
+        *PART_FOLDERS,
+        "summary.json",
+    ),
 )
 ROW_TABLES = ("plan", "by_target", "by_source")
 _COLUMNS = {
@@ -32,8 +44,9 @@ _COLUMNS = {
     "by_target": ("name", "received", "probability", "perceived_probability"),
     "by_source": ("name", "spent", "price"),
     "history": HISTORY_COLUMNS,
+    "by_period": ("period", "budget", "spent", "carried", "stock", "perceived_loss", "true_loss"),
 }
-_OPTIONAL = ("attack", "struck")
+_OPTIONAL = ("attack", "struck", "period", "stock")
 _NAMES = ("source", "target", "name")
 
 
@@ -74,11 +87,15 @@ def read_result(path: Path) -> dict[str, Any]:
         raise InputError(f"{file} is not the summary of a result ({error!r})") from None
     fields, parts = _fields(summary, file), summary.get("parts")
     if not parts or (path / "plan.csv").exists():
-        return fields | {name: _read_csv(path, name) for name in _COLUMNS}
+        return fields | {name: _read_csv(path, name) for name in _tables(fields)}
     for name in ROW_TABLES:  # they were not gathered
         pieces = [_read_csv(path / f"part-{part}", name) for part in range(parts)]
         fields[name] = pd.concat(pieces, ignore_index=True)
     return fields | {"history": _read_csv(path, "history")}
+
+
+def _tables(fields: Mapping[str, Any]) -> list[str]:
+    return [name for name in _COLUMNS if name != "by_period" or "periods" in fields]
 
 
 def _fields(summary: Any, origin: Path) -> dict[str, Any]:
@@ -99,12 +116,17 @@ def _fields(summary: Any, origin: Path) -> dict[str, Any]:
 
 
 def _read_workbook(path: Path) -> dict[str, Any]:
-    book, known = Workbook(path), {"summary": ("field", "value"), **_COLUMNS}
-    if lacking := [name for name in known if name not in book.sheets]:
-        raise InputError(f"{path} is not a result: it has no sheet '{lacking[0]}'")
-    summary, *sheets = (pd.DataFrame(dict(t.columns), dtype=object) for t in book.tables(known))
-    tables = {name: _typed(cells, name, path) for name, cells in zip(_COLUMNS, sheets, strict=True)}
-    return _fields(dict(summary.to_numpy()[:, :2]), path) | tables
+    book = Workbook(path)
+
+    def cells(name: str, known: Sequence[str]) -> pd.DataFrame:
+        if name not in book.sheets:
+            raise InputError(f"{path} is not a result: it has no sheet '{name}'")
+        return pd.DataFrame(dict(book.tables({name: known})[0].columns), dtype=object)
+
+    fields = _fields(dict(cells("summary", ("field", "value")).to_numpy()[:, :2]), path)
+    return fields | {
+        name: _typed(cells(name, _COLUMNS[name]), name, path) for name in _tables(fields)
+    }
 
 
 def _read_csv(folder: Path, name: str) -> pd.DataFrame:
@@ -121,14 +143,16 @@ def _read_csv(folder: Path, name: str) -> pd.DataFrame:
 
 def _typed(cells: pd.DataFrame, name: str, origin: Path) -> pd.DataFrame:
     try:
-        known = [*_COLUMNS[name], *cells.columns.intersection(_OPTIONAL)]
+        known = {*_COLUMNS[name], *cells.columns.intersection(_OPTIONAL)}
         table = cells[sorted(known, key=cells.columns.get_loc)].copy()
         for column, texts in table.items():
             if column in _NAMES:
                 table[column] = texts.astype(str)
             else:
                 numbers = np.where(texts == "", "nan", texts).astype(float)
-                table[column] = numbers.astype(int) if column == "iteration" else numbers
+                table[column] = (
+                    numbers.astype(int) if column in ("iteration", "period") else numbers
+                )
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{origin} is not as secinvest wrote it ({error})") from None
     return table

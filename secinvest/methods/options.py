@@ -11,7 +11,7 @@ from secinvest.common.text import listed, nearest
 from secinvest.errors import InputError
 from secinvest.methods.admm.rounds import Round
 from secinvest.model.terms import Terms
-from secinvest.result import Result
+from secinvest.result import Result, Schedule
 
 Method = Literal["auto", "cvxpy", "waterfill", "interior", "admm"]
 NodeKind = Literal["compiled", "cvxpy"]
@@ -53,6 +53,8 @@ class Options:
             )
         if self.start is not None and not isinstance(self.start, Result):
             raise InputError(f"start must be a Result, not a {type(self.start).__name__}")
+        if isinstance(self.start, Schedule):
+            raise InputError("start must be the result of one period, not a schedule")
         self._settle_method()
 
     def _settle_method(self) -> None:

@@ -24,7 +24,7 @@ def offer_polished(ledger: Ledger, plan: Floats, duals: Duals) -> Candidate:
     if clean.certificate.optimal and clean.certificate.gap <= _NEGLIGIBLE_GAP:
         ledger.best = clean
         return clean
-    if not problem.utilities.curves.linear:
+    if not (problem.utilities.curves.linear or problem.horizon):
         duals = replace(duals, tangent_at=_best_tangents(problem, plan, duals.prices))
         clean = min((clean, ledger.judge(clean.plan, duals)), key=lambda entry: entry.rank)
     rough = ledger.offer(plan, duals)
@@ -38,12 +38,17 @@ def offer_polished(ledger: Ledger, plan: Floats, duals: Duals) -> Candidate:
 
 def reported_prices(problem: Problem, plan: Floats, prices: Floats) -> Floats:
     """`prices`, with each empty budget priced at what its first unit would be worth."""
+    prices, horizon = _with_empty_budgets(problem, plan, prices), problem.horizon
+    return horizon.best_later(prices) if horizon and horizon.carry else prices
+
+
+def _with_empty_budgets(problem: Problem, plan: Floats, prices: Floats) -> Floats:
     empty = problem.sources.upper == 0
     if not problem.exchange.sum(empty.sum())[0]:
         return prices
     slope = problem.utilities.slope(plan)
     price = target_prices(problem, prices, slope)[1]
-    worth = np.where(np.isfinite(price), price, problem.losses.marginal(problem.targets.lower))
+    worth = np.where(np.isfinite(price), price, problem.marginal(problem.received(plan)))
     first_unit = problem.sources.max(problem.from_targets(worth) + slope)
     return np.where(empty, np.maximum(first_unit, 0), prices)
 
@@ -55,7 +60,7 @@ def _purified(problem: Problem, plan: Floats, prices: Floats) -> tuple[Floats, F
         received, spent = problem.received(plan), sources.sum(plan)
         slope = problem.utilities.slope(plan)
         link_price, cheapest = target_prices(problem, prices, slope)
-        marginal = problem.losses.marginal(received)
+        marginal = problem.marginal(received)
         worth = targets.spread(np.where(targets.lower > 0, cheapest, np.fmin(cheapest, marginal)))
         excess = (link_price - worth) / (np.abs(link_price) + np.abs(worth) + np.abs(slope))
         share = plan / problem.link_ceiling()

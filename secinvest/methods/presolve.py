@@ -15,8 +15,8 @@ class Presolved:
     """`problem` has only links worth using, and only nodes that have such links."""
 
     def __init__(self, full: Problem, keep_all: bool) -> None:
-        targets, sources, losses = full.targets, full.sources, full.facing(1.0).losses
-        first_unit = targets.spread(losses.marginal(np.zeros(len(targets))) * (losses.loss > 0))
+        targets, sources = full.targets, full.sources
+        first_unit = targets.spread(full.facing(1.0).marginal(np.zeros(len(targets))))
         first_unit += full.utilities.slope(np.zeros(full.links))
         needed = targets.spread(targets.lower > 0) | sources.spread(sources.lower > 0)
         open_ = targets.spread(targets.upper > 0) & sources.spread(sources.upper > 0)
@@ -26,8 +26,9 @@ class Presolved:
         whole = self._live.all() and targets.degree.all() and sources.degree.all()
         if whole or keep_all:
             return
-        live_targets, self.targets = targets.with_links(self._live)
-        live_sources, self._sources = sources.with_links(self._live)
+        # A period without links still holds stock and money.
+        live_targets, self.targets = targets.with_links(self._live, bool(full.horizon))
+        live_sources, self._sources = sources.with_links(self._live, bool(full.horizon))
         self.problem = replace(
             full,
             targets=live_targets,

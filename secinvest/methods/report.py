@@ -1,15 +1,15 @@
 """Turns a ledger's best plan into a `Result`."""
 
 import time
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from secinvest.common.arrays import Floats, Mask
 from secinvest.errors import InputError
 from secinvest.io.results import HISTORY_COLUMNS
 from secinvest.methods.polish import reported_prices
-from secinvest.model.formulas import probabilities
 from secinvest.model.network import Contents
 from secinvest.model.part import Part
 from secinvest.model.problem import Problem
@@ -23,45 +23,43 @@ _VANISHING = 745  # exp(-745) is the smallest float
 def result_of(ledger: Ledger, held: Contents | Part) -> Result:
     assert ledger.best
     problem, plan, proof = ledger.problem, ledger.best.plan, ledger.best.certificate
+    prices = reported_prices(priced(problem, proof.duals), plan, proof.duals.prices)
+    immune = held.targets["probability"] == 0
+    tables = node_tables(problem, plan, prices, proof.duals.attack, immune)
+    result = Result(plan=held.link_table("amount", plan), **tables, **run_fields(ledger))
+    return result if ledger.eta is None else with_eta(result, held.in_table_order(ledger.eta))
+
+
+def run_fields(ledger: Ledger) -> dict[str, Any]:
+    assert ledger.best
+    proof, attacker = ledger.best.certificate, ledger.problem.attacker
     if proof.underflow:
         raise _units_error()
-    received = problem.received(plan)
-    probability, perceived = probabilities(held.targets, problem.losses, received)
     history = np.array(ledger.history).reshape(-1, len(HISTORY_COLUMNS))
-    result = Result(
-        status=ledger.status,
-        method=ledger.method,
-        objective=proof.objective,
-        perceived_loss=proof.perceived_loss,
-        true_loss=proof.true_loss,
-        gap=proof.gap,
-        iterations=ledger.iterations,
-        plan=held.link_table("amount", plan),
-        by_target=pd.DataFrame(
-            {
-                "name": problem.targets.names,
-                "received": received,
-                "probability": probability,
-                "perceived_probability": perceived,
-            }
-        ),
-        by_source=pd.DataFrame(
-            {
-                "name": problem.sources.names,
-                "spent": problem.sources.sum(plan),
-                "price": reported_prices(priced(problem, proof.duals), plan, proof.duals.prices),
-            }
-        ),
-        history=pd.DataFrame(history, columns=HISTORY_COLUMNS).astype({"iteration": int}),
-        seconds=time.perf_counter() - ledger.started,
-    )
+    return {
+        **{name: getattr(ledger, name) for name in ("status", "method", "iterations")},
+        **{
+            name: getattr(proof, name)
+            for name in ("objective", "perceived_loss", "true_loss", "gap")
+        },
+        **({"strikes": attacker.strikes, "share": attacker.share} if attacker else {}),
+        "history": pd.DataFrame(history, columns=HISTORY_COLUMNS).astype({"iteration": int}),
+        "seconds": time.perf_counter() - ledger.started,
+    }
+
+
+def node_tables(
+    problem: Problem, plan: Floats, prices: Floats, attack: Floats | None, immune: Mask
+) -> dict[str, Any]:
+    received, spent = problem.received(plan), problem.sources.sum(plan)
+    defence = problem.losses.defence(stock := problem.stock(received))
+    by_target = {"name": problem.targets.names, "received": received}
+    by_target["probability"] = np.exp(-defence) * ~immune
+    by_target["perceived_probability"] = problem.losses.weight(defence) * ~immune
     if attacker := problem.attacker:
-        struck = attacker.best_reply(attacker.harms.true(received))
-        by_target = result.by_target.assign(attack=proof.duals.attack, struck=struck)
-        result = replace(
-            result, by_target=by_target, strikes=attacker.strikes, share=attacker.share
-        )
-    return result if ledger.eta is None else with_eta(result, held.in_table_order(ledger.eta))
+        by_target |= {"attack": attack, "struck": attacker.best_reply(attacker.harms.true(stock))}  # type: ignore[dict-item]
+    by_source = {"name": problem.sources.names, "spent": spent, "price": prices}
+    return {"by_target": pd.DataFrame(by_target), "by_source": pd.DataFrame(by_source)}
 
 
 def check_units(problem: Problem) -> None:

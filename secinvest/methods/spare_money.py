@@ -53,6 +53,7 @@ def _free_links(problem: Problem, first: Candidate) -> Mask:
     weight = np.where(free, problem.utilities.weight, -np.inf)
     free &= weight == sources.spread(sources.max(weight))
     needy = (proof.duals.attack < 0.5) & (problem.losses.loss > 0)
+    needy = problem.horizon.worth(1.0 * needy) > 0 if problem.horizon else needy
     return free & sources.spread(sources.sum(free & (problem.from_targets(1.0 * needy) > 0)) > 0)
 
 
@@ -78,9 +79,10 @@ def _above_the_level(
         np.where(pinned, loose, np.maximum(sources.upper - paid, loose)),
         sources.node[free],
     )
+    ceiling = np.minimum(room, np.maximum(problem.ceiling - fixed, moved))
+    fixed = fixed + (0 if problem.losses.opening is None else problem.losses.opening)
     losses = replace(problem.losses, loss=problem.losses.loss * (takers.degree > 0), opening=fixed)
     utilities = Utilities(np.zeros(free.sum()), problem.utilities.curves.take(free))
-    ceiling = np.minimum(room, np.maximum(problem.ceiling - fixed, moved))
     if best := solve(Problem(takers, givers, losses, utilities, ceiling, exchange)):
         for step in (1, 1 - 1e-4):  # the second keeps off minima that were missed by a trace
             plan = first.plan.copy()
@@ -91,8 +93,12 @@ def _above_the_level(
 def _with_a_nudge(problem: Problem, first: Candidate, free: Mask, solve: Solve) -> Iterator[Floats]:
     """Where minima cannot say it, add a little of the ordinary loss of the targets concerned."""
     assert problem.attacker
-    concerned = problem.losses.loss * (problem.targets.sum(free) > 0)
-    at_stake = replace(problem.losses, loss=concerned).perceived(problem.received(first.plan)).sum()
+    concerned = problem.losses.loss * (problem.stock(problem.targets.sum(free)) > 0)
+    at_stake = (
+        replace(problem.losses, loss=concerned)
+        .perceived(problem.stock(problem.received(first.plan)))
+        .sum()
+    )
     half = replace(problem.attacker.harms, loss=2 * problem.attacker.harms.loss)
     for nudge in 10.0 ** -np.arange(1, 6):
         weight = 2 * nudge * first.certificate.perceived_loss / max(at_stake, TINY)

@@ -19,6 +19,8 @@ _FAR = 1e150
 def obstacle(problem: Problem) -> str | None:
     """Why water-filling does not apply, if it does not."""
     targets, sources = problem.targets, problem.sources
+    if problem.horizon:
+        return "it solves one period only; use interior, admm or cvxpy"
     if problem.attacker:
         return "an attacker ties the targets' losses together; use interior, admm or cvxpy"
     if not problem.complete:

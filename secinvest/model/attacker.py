@@ -51,6 +51,11 @@ class Attacker:
         by_period = np.nan_to_num(attack).clip(0, 1).reshape(-1, self.periods)
         return (by_period / np.maximum(self._sums(by_period) / self.strikes, 1)).ravel()
 
+    def has_a_choice(self) -> bool:
+        """If not, or if its choice does not count, the problem is a plain one."""
+        at_risk = self._sums((self.harms.loss > 0).reshape(-1, self.periods))
+        return bool(self.share and self.strikes < at_risk.max())
+
     def even_attack(self) -> Floats:
         return self.admissible((self.harms.loss > 0).astype(float))
 

@@ -84,9 +84,3 @@ def utilities_of(sources: Columns, link_source: Ints, weight: Floats) -> Utiliti
     # A link of weight 0 has no utility, so it need not cost a cone or a root.
     kind = curves.kind[link_source] * (weight != 0)
     return Utilities(weight, Curves(kind, curves.shapes))
-
-
-def probabilities(targets: Columns, losses: Losses, received: Floats) -> tuple[Floats, Floats]:
-    """The true and the perceived probability of an attack on each target."""
-    defence = np.where(targets["probability"] == 0, np.inf, losses.defence(received))
-    return np.exp(-defence), losses.weight(defence) * (defence < np.inf)

@@ -19,7 +19,7 @@ from secinvest.model.changed_columns import changed, owner_of
 from secinvest.model.curves import BUILT_IN
 from secinvest.model.formulas import losses_of, utilities_of
 from secinvest.model.losses import Losses
-from secinvest.model.shape_check import check_shape, check_weightings
+from secinvest.model.shape_check import check_curves
 from secinvest.model.utilities import Utilities
 from secinvest.model.validation import (
     NO_EFFICACY,
@@ -73,7 +73,7 @@ class Network(Displayed):
 
     targets: name, loss, and one of probability and existing (which is -log p for the default
         model). Optional: model (exponential, reciprocal or gordon_loeb), efficacy, exponent,
-        frequency, gamma, elevation, weighting, min, max and party.
+        frequency, gamma, elevation, weighting, decay, min, max and party.
     sources: name and budget. Optional: min, tau, utility (linear or log) and party.
     links: source and target. Optional: weight. By default, every source is linked to every target.
 
@@ -255,12 +255,11 @@ def _complete_links(targets: int, sources: int) -> Links:
 
 
 def _check_custom_curves(held: Contents) -> None:
-    budget = held.sources["budget"]
-    for shape in held.losses.curves.shapes[len(BUILT_IN) :]:
-        check_shape(shape, held.targets["efficacy"].max() * budget.sum())
-    for shape in held.utilities.curves.shapes[len(BUILT_IN) :]:
-        check_shape(shape, budget.max())
-    if held.losses.weightings:
+    losses, budget = held.losses, held.sources["budget"]
+    if (
+        max(len(losses.curves.shapes), len(held.utilities.curves.shapes)) > len(BUILT_IN)
+        or losses.weightings
+    ):
         names, low, most = (held.targets[column] for column in ("name", "min", "max"))
         reach = summed(held.links.target, budget[held.links.source], len(names))
-        check_weightings(held.losses, names, low, np.clip(reach, low, most))
+        check_curves(losses, held.utilities, names, low, np.clip(reach, low, most), budget.max())

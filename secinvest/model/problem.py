@@ -11,6 +11,7 @@ from secinvest.common.arrays import Floats, Ints, Mask, summed
 from secinvest.model.attacker import Attacker
 from secinvest.model.exchange import Exchange
 from secinvest.model.formulas import attacker_of
+from secinvest.model.horizon import Horizon
 from secinvest.model.losses import Losses
 from secinvest.model.network import Network, contents
 from secinvest.model.terms import Terms
@@ -68,10 +69,10 @@ class Side:
         """Each node's value on each of its links."""
         return np.repeat(values, self.degree) if self._in_runs else values.take(self.node)
 
-    def with_links(self, links: Mask) -> tuple["Side", Ints]:
-        """The nodes that `links` touch, and their positions here."""
+    def with_links(self, links: Mask, all_nodes: bool = False) -> tuple["Side", Ints]:
+        """The nodes that `links` touch, or all, and their positions here."""
         node = self.node[links]
-        touched = np.bincount(node, minlength=len(self)) > 0
+        touched = (np.bincount(node, minlength=len(self)) > 0) | all_nodes
         kept, position = np.flatnonzero(touched), np.cumsum(touched) - 1
         return Side(self.names[kept], self.lower[kept], self.upper[kept], position[node]), kept
 
@@ -93,6 +94,7 @@ class Problem:
     ceiling: Floats  # no target can receive more, as far as this process knows
     exchange: Exchange
     attacker: Attacker | None = None
+    horizon: Horizon | None = None
     rules: "Rules | None" = None
 
     @classmethod
@@ -137,7 +139,7 @@ class Problem:
             return self
         harms = attacker.harms
         return self.facing(
-            attacker.best_reply((harms.true if truly else harms.perceived)(received))
+            attacker.best_reply((harms.true if truly else harms.perceived)(self.stock(received)))
         )
 
     def link_between(self, source: Ints, target: Ints) -> Ints:
@@ -149,6 +151,23 @@ class Problem:
     def received(self, plan: Floats) -> Floats:
         return self.targets.sum(self.exchange.to_targets(plan))
 
+    def stock(self, received: Floats) -> Floats:
+        """What the losses depend on."""
+        return self.horizon.stock(received) if self.horizon else received
+
+    def stock_range(self) -> tuple[Floats, Floats]:
+        return self.stock(self.targets.lower), self.stock(self.ceiling)
+
+    def within_reach(self) -> "Problem":
+        """Without the losses that no link can lower, whose marginals may be infinite."""
+        reached = self.stock(self.targets.sum(self.link_ceiling())) > 0 if self.horizon else True
+        return replace(self, losses=replace(self.losses, loss=self.losses.loss * reached))
+
+    def marginal(self, received: Floats) -> Floats:
+        """The loss that one more unit received would save."""
+        marginal = self.losses.marginal(self.stock(received))
+        return self.horizon.worth(np.minimum(marginal, 1e250)) if self.horizon else marginal
+
     def from_targets(self, values: Floats) -> Floats:
         """Each target's value on each of its links, as the sources see it."""
         return self.exchange.to_sources(self.targets.spread(values))
@@ -159,7 +178,8 @@ class Problem:
         )
 
     def even_split(self) -> Floats:
-        return self.sources.spread(self.sources.upper / np.maximum(self.sources.degree, 1))
+        spent = self.horizon.even_spending() if self.horizon else self.sources.upper
+        return self.sources.spread(spent / np.maximum(self.sources.degree, 1))
 
     @cached_property
     def uncapped(self) -> Mask:
@@ -175,7 +195,9 @@ class Problem:
         plan = np.maximum(plan, 0)
         if self.any_capped:
             plan *= self.from_targets(_shrinkage(self.received(plan), self.targets.upper))
-        plan *= self.sources.spread(_shrinkage(self.sources.sum(plan), self.sources.upper))
+        spent = self.sources.sum(plan)
+        most = self.horizon.affordable(spent) if self.horizon else self.sources.upper
+        plan *= self.sources.spread(_shrinkage(spent, most))
         return plan
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 
 from secinvest.common.arrays import Floats
 from secinvest.model.curves import Curves
@@ -33,14 +33,23 @@ class Program:
         self.plan = cp.Variable(problem.links, nonneg=True, name="plan")
         self.received, self.spent = _totals(targets, self.plan), _totals(sources, self.plan)
 
-        self.budgets = self.spent <= sources.upper
+        self.stock, self.counted, self.equations = self.received, self.spent, list[Any]()
+        if horizon := problem.horizon:
+            self.stock = self._accumulated(self.received, horizon.retention)
+            if horizon.carry:
+                self.counted = self._accumulated(
+                    self.spent, np.ones(len(sources) // horizon.periods)
+                )
+
+        self.budgets = self.counted <= sources.upper
         self.floored = np.flatnonzero(sources.lower > 0)
         self.minima = self.spent[self.floored] >= sources.lower[self.floored]
-        capped = np.flatnonzero(targets.upper <= problem.ceiling)
-        floored = np.flatnonzero(targets.lower > 0)
-        maxima = self.received[capped] <= targets.upper[capped]
-        bounds = self.budgets, self.minima, maxima, self.received[floored] >= targets.lower[floored]
-        self.constraints = [bound for bound in bounds if bound.size]
+        self.capped = np.flatnonzero(targets.upper <= problem.ceiling)
+        self.maxima = self.received[self.capped] <= targets.upper[self.capped]
+        self.needy = np.flatnonzero(targets.lower > 0)
+        self.needs = self.received[self.needy] >= targets.lower[self.needy]
+        bounds = self.budgets, self.minima, self.maxima, self.needs
+        self.constraints = [bound for bound in bounds if bound.size] + self.equations
 
     @cached_property
     def objective(self) -> Any:
@@ -64,6 +73,13 @@ class Program:
     def true_loss(self) -> Any:
         """(1), which is (3) with w(p) = p."""
         return self._total(self._losses(self._harms.rational()))
+
+    def _accumulated(self, added: Any, retention: Floats) -> Any:
+        """A variable that keeps `retention` of itself from each period to the next."""
+        held, periods = cp.Variable(added.size), added.size // len(retention)
+        kept = np.outer(retention, np.arange(periods) > 0).ravel()
+        self.equations.append(held - diags_array(kept[1:], offsets=-1) @ held == added)
+        return held
 
     def _expected(self, harm: Any) -> Any:
         if not self._problem.attacker:
@@ -92,8 +108,8 @@ class Program:
 
     def _losses(self, losses: Losses) -> Any:
         """U w(p(t)) = exp(log U - elevation (-log p(t))^gamma), by (2), or with the user's w."""
-        t, prelec, parts = self.received, losses.loss > 0, []
-        check_weighting_expressions(losses, self._problem.targets.lower, self._problem.ceiling)
+        t, prelec, parts = self.stock, losses.loss > 0, []
+        check_weighting_expressions(losses, *self._problem.stock_range())
         for shape, which in losses.own_weightings():
             own, prelec[which] = losses.take(which), False
             parts.append((which, cp.multiply(own.loss, shape.expression(_defence(own, t[which])))))

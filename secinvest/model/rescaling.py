@@ -41,9 +41,9 @@ def link_units(problem: Problem, centre: Floats) -> Floats:
 def value_unit(problem: Problem, centre: Floats, own: tuple[Floats, ...]) -> float:
     """A target's share of the objective. Loss that is beyond any budget does not count."""
     totals = problem.received(centre)
-    losses = problem.attacked(totals).losses
+    losses, totals = problem.attacked(totals).losses, problem.stock(totals)
     with np.errstate(over="ignore"):
-        movable = losses.marginal(totals) * target_units(problem, centre)
+        movable = losses.marginal(totals) * problem.stock(target_units(problem, centre))
     gains = problem.utilities.value(np.maximum(centre, _LEAST * link_units(problem, centre)))
     penalty = np.nan_to_num(problem.rules.judged(centre, own)[0], posinf=0) if problem.rules else 0
     if problem.attacker:  # the few that it strikes here may be beyond help

@@ -7,12 +7,24 @@ import numpy as np
 from secinvest.common.arrays import Floats, Mask
 from secinvest.common.text import quoted
 from secinvest.errors import InputError
-from secinvest.model.curves import AttackModel, Curve
+from secinvest.model.curves import BUILT_IN, AttackModel, Curve
 from secinvest.model.losses import Losses
+from secinvest.model.utilities import Utilities
 from secinvest.model.weighting import Weighting, weight_at
 from secinvest.tables.cells import Cells
 
 _SAMPLES = 400
+
+
+def check_curves(
+    losses: Losses, utilities: Utilities, names: Cells, low: Floats, high: Floats, budget: float
+) -> None:
+    """Over the totals from `low` to `high`, and the amounts up to the largest budget."""
+    for shape in losses.curves.shapes[len(BUILT_IN) :]:
+        check_shape(shape, float(losses.rate.max() * max(high.max(), budget)))
+    for shape in utilities.curves.shapes[len(BUILT_IN) :]:
+        check_shape(shape, budget)
+    _check_weightings(losses, names, low, high)
 
 
 def check_shape(curve: Curve, largest: float) -> None:
@@ -56,7 +68,7 @@ def check_shape(curve: Curve, largest: float) -> None:
     )
 
 
-def check_weightings(losses: Losses, names: Cells, low: Floats, high: Floats) -> None:
+def _check_weightings(losses: Losses, names: Cells, low: Floats, high: Floats) -> None:
     """Sample each target's w(p(t)) between the least and the most that it can have."""
     steps = np.unique(np.r_[np.geomspace(1e-7, 1, _SAMPLES // 2), np.linspace(0, 1, _SAMPLES // 2)])
     for shape, which in losses.own_weightings():

@@ -18,7 +18,7 @@ MODELS = ("exponential", "reciprocal", "gordon_loeb")
 UTILITIES = ("linear", "log")
 
 # A network has these columns only where they are given. Format 1 began without them.
-LATER_DEFAULTS = {"elevation": 1.0, "frequency": 1.0, "weighting": None}
+LATER_DEFAULTS = {"elevation": 1.0, "frequency": 1.0, "weighting": None, "decay": 0.0}
 TARGET_COLUMNS = (
     *("name", "loss", "model", "existing", "probability", "efficacy", "exponent", "gamma"),
     *("min", "max", "party", *LATER_DEFAULTS),
@@ -174,6 +174,9 @@ def _read_later(reader: Reader) -> Columns:
         )
     with reader.tentatively("frequency"):
         columns["frequency"] = reader.numbers("frequency", 1.0)
+    with reader.tentatively("decay"):
+        columns["decay"] = reader.numbers("decay", 0.0)
+        reader.refuse("decay", columns["decay"] > 1, "write the share lost each period, 0 to 1")
     if "weighting" in reader.cells:
         with reader.tentatively("weighting"):
             columns["weighting"] = _read_weightings(reader)

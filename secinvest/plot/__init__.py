@@ -3,6 +3,7 @@
 Without `ax`, the figure is made without pyplot, so nothing global changes and no display is needed.
 """
 
+from secinvest.plot.periods import schedule
 from secinvest.plot.plans import allocation, attack, audit, flows
 from secinvest.plot.runs import convergence, heatmap, profile, sweep
 from secinvest.plot.theory import waterfilling, weighting
@@ -15,6 +16,7 @@ __all__ = [
     "flows",
     "heatmap",
     "profile",
+    "schedule",
     "sweep",
     "waterfilling",
     "weighting",

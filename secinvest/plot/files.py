@@ -6,13 +6,19 @@ from pathlib import Path
 import pandas as pd
 
 from secinvest.plot import style
+from secinvest.plot.periods import KINDS, schedule
 from secinvest.plot.plans import allocation, attack
 from secinvest.plot.runs import convergence, heatmap, sweep
-from secinvest.result import Result
+from secinvest.result import Result, Schedule
 
 
 def draw_result(result: Result, folder: Path, whole: bool = True) -> None:
     """`whole` is False for a result that has only one rank's rows."""
+    if isinstance(result, Schedule):
+        figure = style.new_figure((7.5, 8))
+        for ax, kind in zip(figure.subplots(3), KINDS, strict=True):
+            schedule(result, kind, ax=ax)
+        style.save(figure, folder / "schedule.png")
     if whole:
         style.save(allocation(result).figure, folder / "allocation.png")
     if whole and result.strikes:

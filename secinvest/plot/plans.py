@@ -24,7 +24,8 @@ def allocation(result: Result, *, ax: Axes | None = None) -> Axes:
     >>> ax = si.plot.allocation(si.solve(si.paper.case_study()))
     """
     expect(result, "Result")
-    leading = result.received.nlargest(_TARGETS)
+    received = _totals(result.by_target, "received")
+    leading = received.nlargest(_TARGETS)
     ax = style.canvas(ax, (7.5, 1.6 + 0.24 * max(len(leading), 5)))
     plan = result.plan[result.plan["target"].isin(leading.index)]
     payers = plan.groupby("source", sort=False)["amount"].sum().nlargest(_SOURCES)
@@ -40,9 +41,9 @@ def allocation(result: Result, *, ax: Axes | None = None) -> Axes:
         left = left + width
     style.legend(ax, bars, labels, title="source", handlelength=2, **style.beside())
     _label_rows(ax, leading.index)
-    if len(leading) < len(result.received):
-        share = leading.sum() / (result.received.sum() or 1)
-        title = f"The leading {len(leading)} of {len(result.received):,} targets"
+    if len(leading) < len(received):
+        share = leading.sum() / (received.sum() or 1)
+        title = f"The leading {len(leading)} of {len(received):,} targets"
         ax.set_title(f"{title}, with {share:.1%} of the money", fontsize="medium")
     return style.finished(ax)
 
@@ -113,9 +114,9 @@ def flows(result: Result, *, ax: Axes | None = None) -> Axes:
     """
     expect(result, "Result")
     ax = style.canvas(ax, (7.5, 4.8))
-    spent = result.by_source.set_index("name")["spent"]
+    spent, received = _totals(result.by_source, "spent"), _totals(result.by_target, "received")
     source, source_names = _pooled(spent, result.plan["source"], "sources")
-    target, target_names = _pooled(result.received, result.plan["target"], "targets")
+    target, target_names = _pooled(received, result.plan["target"], "targets")
     flow = np.zeros((len(source_names), len(target_names)))
     np.add.at(flow, (source, target), result.plan["amount"].to_numpy())
     share = flow / (flow.sum() or 1)
@@ -130,6 +131,12 @@ def flows(result: Result, *, ax: Axes | None = None) -> Axes:
     ax.set(xlim=(-0.03, 1.03), ylim=(1.03 + 0.07 * (max(flow.shape) - 1), -0.03))
     ax.set_axis_off()
     return style.finished(ax)
+
+
+def _totals(table: pd.DataFrame, column: str) -> pd.Series:
+    """By name; of a schedule, over all its periods."""
+    by_name = table.set_index("name")[column]
+    return by_name.groupby("name", sort=False).sum() if "period" in table else by_name
 
 
 def _label_rows(ax: Axes, names: Any) -> None:

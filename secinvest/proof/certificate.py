@@ -6,6 +6,7 @@ import numpy as np
 
 from secinvest.common.arrays import Floats, dot
 from secinvest.model.problem import Problem, Side
+from secinvest.proof.period_clauses import carry_clause, stock_clause
 
 OVERSPEND = 1e-9
 UNDERFLOW = 1e-290
@@ -29,6 +30,7 @@ class Duals:
     tangent_at: Floats | None = None  # where curved utilities are linearised; by default, the plan
     tolls: Tolls | None = None
     attack: Floats | None = None  # by target; by default, the best reply to the plan
+    stock_prices: Floats | None = None  # by target and period; by default, the marginal losses
 
     @classmethod
     def none(cls, problem: Problem) -> "Duals":
@@ -62,22 +64,28 @@ def certify(problem: Problem, plan: Floats, duals: Duals, tol: float) -> Certifi
     received = problem.targets.sum(amount)
     duals, forgone = _attacker_clause(problem, received, duals)
     plain, truth = priced(problem, duals), problem.attacked(received, truly=True).losses
-    perceived = plain.losses.perceived(received)
+    stock = problem.stock(received)
+    perceived = plain.losses.perceived(stock)
     penalty, broken, distance = _rules_clause(problem, plan, duals.tolls, tol)
-    broken += _broken(problem.targets, received, tol) + _broken(problem.sources, spent, tol)
+    broken += _broken(problem.targets, received, received, tol)
+    counted = problem.horizon.against_budget(spent) if problem.horizon else spent
+    broken += _broken(problem.sources, spent, counted, tol)
     perceived_loss, true_loss, gain, gain_size, breaches, violation, at_risk = problem.exchange.sum(
-        *(perceived.sum() + forgone, truth.true(received).sum(), gain, gain_size),
+        *(perceived.sum() + forgone, truth.true(stock).sum(), gain, gain_size),
         *(broken[0] + np.count_nonzero(~(plan >= 0)), broken[1], truth.loss.any().item()),
     ).tolist()
     scale = perceived_loss + gain_size + abs(penalty)
 
     slope, above = _tangent_clause(plain, plan, duals.tangent_at)
     prices = _admissible(plain, duals.prices, slope, scale)
-    distance += above + _source_clause(plain.sources, spent, prices)
+    distance += above + _source_clause(plain, spent, prices)
     link_price, price = target_prices(plain, prices, slope)
     distance += dot(np.where(amount > 0, link_price - plain.targets.spread(price), 0), amount)
     del link_price
-    distance += np.abs(_regret(plain, received, perceived, price)).sum()
+    if plain.horizon:
+        price, mistimed = stock_clause(plain, received, price, duals.stock_prices)
+        distance += mistimed
+    distance += np.abs(_regret(plain, stock, perceived, price)).sum()
     distance, forgone = problem.exchange.sum(distance, forgone)
     distance += abs(forgone)
 
@@ -105,7 +113,7 @@ def _attacker_clause(problem: Problem, received: Floats, duals: Duals) -> tuple[
     """The duals with an admissible attack, and how much more harm the best reply would do."""
     if not (attacker := problem.attacker):
         return duals, 0.0
-    harm = attacker.harms.perceived(received)
+    harm = attacker.harms.perceived(problem.stock(received))
     reply = attacker.best_reply(harm)
     attack = (
         reply if duals.attack is None or not attacker.share else attacker.admissible(duals.attack)
@@ -138,11 +146,17 @@ def _admissible(problem: Problem, prices: Floats, slope: Floats, scale: float) -
     price, a target without a maximum would take everything on offer.
     """
     least = problem.sources.max(np.where(problem.uncapped, slope, -np.inf))
-    return np.maximum(prices if scale else 0.0, least)
+    prices, horizon = np.maximum(prices if scale else 0.0, least), problem.horizon
+    if horizon and horizon.carry:  # no one sells for less than waiting would fetch, unless forced
+        return np.where(problem.sources.lower > 0, prices, horizon.best_later(prices))
+    return prices
 
 
-def _source_clause(sources: Side, spent: Floats, prices: Floats) -> float:
+def _source_clause(problem: Problem, spent: Floats, prices: Floats) -> float:
     """price * (b - spent), where b is the budget at a positive price, and else the minimum."""
+    sources = problem.sources
+    if problem.horizon and problem.horizon.carry:
+        return carry_clause(problem.horizon, sources.lower, spent, prices)
     return np.abs(prices * (np.where(prices > 0, sources.upper, sources.lower) - spent)).sum()
 
 
@@ -158,9 +172,10 @@ def target_prices(problem: Problem, prices: Floats, slope: Floats) -> tuple[Floa
 
 def _regret(problem: Problem, received: Floats, perceived: Floats, price: Floats) -> Floats:
     """f(t) + price * t less its minimum over t: what each target would gain by its best total."""
-    losses, low = problem.losses, problem.targets.lower
+    losses, low = problem.losses, problem.stock(problem.targets.lower)
     supplied = np.isfinite(price)
-    price, ceiling = np.where(supplied, price, 0), np.where(supplied, problem.ceiling, low)
+    price = np.where(supplied, price, 0)
+    ceiling = np.where(supplied, problem.stock(problem.ceiling), low)
     # Beyond this total, the bill alone is more than loss and bill are together now.
     affordable = np.where(price > 0, np.maximum(received, low) + perceived / price, np.inf)
     high = np.minimum(ceiling, affordable)
@@ -174,8 +189,8 @@ def _regret(problem: Problem, received: Floats, perceived: Floats, price: Floats
     return np.where(unlimited, perceived + price * received, regret)
 
 
-def _broken(side: Side, total: Floats, tol: float) -> Floats:
+def _broken(side: Side, total: Floats, counted: Floats, tol: float) -> Floats:
     """How many bounds are broken, and the summed relative distance beyond them."""
-    over = np.where(total > side.upper, total / side.upper - 1, 0)
+    over = np.where(counted > side.upper, counted / side.upper - 1, 0)
     under = np.where(total < side.lower, 1 - total / side.lower, 0)
     return np.array([np.count_nonzero((over > OVERSPEND) | (under > tol)), (over + under).sum()])

@@ -4,13 +4,14 @@ A network is feasible exactly when the budgets can cover the targets' minima and
 maxima can absorb the sources' minima (the Mendelsohn-Dulmage theorem). Each is a maximum flow.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from secinvest.common.arrays import Floats, Mask
-from secinvest.common.text import counted, listed
+from secinvest.common.text import counted, listed, printable
 from secinvest.errors import InfeasibleError
+from secinvest.model.horizon import Horizon
 from secinvest.model.problem import Problem, Side
 
 ROUNDING = 1e-10
@@ -61,6 +62,58 @@ def check_feasible(problem: Problem) -> None:
     conflicts += route(problem.sources, problem.targets, of_targets=False)[1]
     if conflicts:
         raise infeasible(conflicts)
+
+
+def check_schedule_feasible(problem: Problem, periods: int, first: int) -> None:
+    """`first` is the number of the problem's first period."""
+    if not (problem.targets.lower.any() or problem.sources.lower.any()):
+        return
+    numbers = np.array([f" in period {first + n}" for n in range(periods)], object)
+    targets, sources = (
+        replace(side, names=side.names + np.resize(numbers, len(side)))
+        for side in (problem.targets, problem.sources)
+    )
+    horizon = problem.horizon
+    needed = horizon.against_budget(sources.lower) if horizon else sources.lower
+    if (short := needed * (1 - ROUNDING) > sources.upper).any():
+        node = np.argmax(short)
+        raise InfeasibleError(
+            f"the schedule is infeasible: {printable(sources.names[node], 90)} lacks "
+            f"{needed[node] - sources.upper[node]:,.7g} to spend its min. Raise its budget."
+        )
+    sides = (
+        _with_carry(horizon, targets, sources) if horizon and horizon.carry else (targets, sources)
+    )
+    if (
+        conflicts := route(*sides, of_targets=True)[1]
+        + route(sources, targets, of_targets=False)[1]
+    ):
+        raise infeasible(conflicts)
+
+
+def _with_carry(horizon: Horizon, targets: Side, sources: Side) -> tuple[Side, Side]:
+    """Each period has its minimum's money, which cannot wait, and free money, which can.
+
+    A nameless target between two periods needs a loan that the later one is given. What it takes
+    from the earlier one instead is thereby carried over.
+    """
+    free, count = horizon.free_money(sources.lower), len(sources)
+    later = np.flatnonzero(np.arange(count) % horizon.periods)
+    loan = np.zeros(count)
+    loan[later] = horizon.by_period(free).cumsum(axis=1).ravel()[later - 1]
+    between = len(targets) + np.arange(len(later))
+    need = np.r_[targets.lower, loan[later]]
+    takers = np.r_[targets.node, targets.node, between, between]
+    givers = np.r_[sources.node, count + sources.node, later, later - 1]
+    return (
+        Side(np.r_[targets.names, np.full(len(later), "", object)], need, need, takers),
+        Side(
+            np.tile(sources.names, 2),
+            np.zeros(2 * count),
+            np.r_[free + loan, sources.lower],
+            givers,
+        ),
+    )
 
 
 def route(needy: Side, other: Side, of_targets: bool) -> tuple[Floats, list[Conflict]]:
@@ -127,13 +180,14 @@ def _proven(needy: Side, other: Side, stuck: Mask, of_targets: bool) -> list[Con
     return [
         Conflict(
             of_targets,
-            listed(members[g]),
-            len(members[g]),
-            listed(neighbours[g]),
+            listed(named, width=80),
+            len(named),
+            listed(list(dict.fromkeys(neighbours[g])), width=80),
             need[g] - room[g],
-            (need[g], room[g]),
+            (need[g], room[g]) if len(named) == len(members[g]) else None,
         )
         for g in failing[np.argsort(room[failing] - need[failing])]
+        for named in [members[g][members[g] != ""]]
     ]
 
 

@@ -80,7 +80,7 @@ def test_hard_networks(seed):
     network, attacker = hard_attacker(seed)
     results = [si.solve(network, method, **attacker) for method in METHODS]
     assert [result.status for result in results] == ["optimal"] * 3
-    assert not any(wrongly_optimal(network, result, results) for result in results)
+    assert not any(wrongly_optimal(network, result, results, **attacker) for result in results)
 
 
 def test_checkpoints_and_warm_starts(tmp_path):

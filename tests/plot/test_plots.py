@@ -27,6 +27,7 @@ def plots():
         "waterfilling": network,
         "audit": si.audit(network, result),
         "weighting": 0.5,
+        "schedule": si.schedule(network, 3),
         "attack": si.solve(network, strikes=1),
         "profile": si.compare(network, ["interior", "waterfill"]),
     }

@@ -17,7 +17,7 @@ from secinvest.result import Result, tuned_eta
 def first_state(problem: Problem, options: Options) -> State:
     plan = problem.within_maxima(problem.even_split())
     received = problem.received(plan)
-    marginal = np.where(received > 0, np.minimum(problem.losses.marginal(received), 1e260), 0)
+    marginal = np.where(received > 0, np.minimum(problem.marginal(received), 1e260), 0)
     multiplier = problem.from_targets(marginal)
     eta = _natural_eta(problem, plan, marginal / np.maximum(received, 1e-300))
     if options.eta:

@@ -7,6 +7,7 @@ import numpy as np
 from secinvest.common.arrays import Floats
 from secinvest.methods.admm.array_nodes import ArrayTargets
 from secinvest.methods.admm.attacker import AttackedTargets
+from secinvest.methods.admm.period_nodes import SourcesOverPeriods, Start, TargetsOverPeriods
 from secinvest.model.problem import Problem
 
 
@@ -32,7 +33,7 @@ class Steps:
         self.cheap = kind != "cvxpy" and not problem.custom  # a round costs less than a certificate
         self._exchange = problem.exchange
         self._targets = _targets(problem, kind, solver)
-        self._sources = _sources(problem, self.cheap, solver)
+        self._sources = _sources(problem, kind, solver)
         self.prices: Floats = np.zeros(len(problem.sources))  # of the sources' last step
 
     @property
@@ -53,11 +54,11 @@ class Steps:
 
 
 def _targets(problem: Problem, kind: str | None, solver: str | None) -> Targets:
-    if attacker := problem.attacker:
-        at_risk = problem.exchange.sum((attacker.harms.loss > 0).sum())[0]
-        if attacker.share and attacker.strikes < at_risk:
-            return AttackedTargets(problem, lambda plain: _targets(plain, kind, solver))
-        problem = problem.facing(1.0)
+    if problem.attacker and problem.attacker.has_a_choice():
+        return AttackedTargets(problem, lambda plain: _targets(plain, kind, solver))
+    problem = problem.facing(1.0)
+    if problem.horizon:
+        return TargetsOverPeriods(problem, _starts(problem, True, kind, solver))
     if problem.losses.weightings and kind != "cvxpy":
         return ArrayTargets(problem)
     if kind == "cvxpy" or problem.custom:
@@ -69,8 +70,20 @@ def _targets(problem: Problem, kind: str | None, solver: str | None) -> Targets:
     return CompiledTargets(problem)
 
 
-def _sources(problem: Problem, compiled: bool, solver: str | None) -> Sources:
-    if compiled:
+def _starts(
+    problem: Problem, of_targets: bool, kind: str | None, solver: str | None
+) -> Start | None:
+    if kind != "cvxpy":
+        return None
+    from secinvest.methods.admm.cvxpy_periods import CvxpyPeriods
+
+    return CvxpyPeriods(problem, of_targets, solver).step
+
+
+def _sources(problem: Problem, kind: str | None, solver: str | None) -> Sources:
+    if problem.horizon and problem.horizon.carry:
+        return SourcesOverPeriods(problem, _starts(problem, False, kind, solver))
+    if kind != "cvxpy" and not problem.custom:
         from secinvest.methods.admm.compiled_nodes import CompiledSources
 
         return CompiledSources(problem)

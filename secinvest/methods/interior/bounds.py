@@ -1,4 +1,4 @@
-"""The bounds on the nodes' totals, as one list. Nodes are numbered targets first, then sources."""
+"""The bounds on the rows, as one list. A row is a node's total, or its total over time."""
 
 import numpy as np
 
@@ -8,24 +8,28 @@ from secinvest.model.problem import Problem
 _PINNED = 1e-10  # bounds this close are one equation, since no interior lies between them
 
 
-class Bounds:
-    """Bound i says `sign[i] * (limit[i] - total[node[i]]) >= 0`."""
+def node_bounds(problem: Problem) -> tuple[Floats, Floats]:
+    """Nodes are numbered targets first, then sources."""
+    targets, sources = problem.targets, problem.sources
+    reachable = np.where(targets.upper <= problem.ceiling, targets.upper, np.inf)
+    return np.r_[targets.lower, sources.lower], np.r_[reachable, sources.upper]
 
-    def __init__(self, problem: Problem) -> None:
-        targets, sources = problem.targets, problem.sources
-        reachable = np.where(targets.upper <= problem.ceiling, targets.upper, np.inf)
-        lower, upper = np.r_[targets.lower, sources.lower], np.r_[reachable, sources.upper]
+
+class Bounds:
+    """Bound i says `sign[i] * (limit[i] - rows[row[i]]) >= 0`."""
+
+    def __init__(self, lower: Floats, upper: Floats) -> None:
         pinned = lower >= upper * (1 - _PINNED)
         capped = np.flatnonzero(np.isfinite(upper) & ~pinned)
         floored = np.flatnonzero((lower > 0) & ~pinned)
-        self.node = np.r_[capped, floored]
+        self.row = np.r_[capped, floored]
         self.sign = np.r_[np.ones(len(capped)), -np.ones(len(floored))]
         self.limit = np.r_[upper[capped], lower[floored]]
         self.pinned, self.pinned_at = np.flatnonzero(pinned), upper[pinned]
-        self._nodes, self.pairs = len(lower), slice(len(self.node))
+        self._rows, self.pairs = len(lower), slice(len(self.row))
 
-    def slack(self, totals: Floats) -> Floats:
-        return self.sign * (self.limit - totals[self.node])
+    def slack(self, rows: Floats) -> Floats:
+        return self.sign * (self.limit - rows[self.row])
 
-    def by_node(self, values: Floats) -> Floats:
-        return summed(self.node, values, self._nodes)
+    def by_row(self, values: Floats) -> Floats:
+        return summed(self.row, values, self._rows)

@@ -1,19 +1,16 @@
 """One point on the way to the optimum, and Mehrotra's predictor-corrector step from it."""
 
-from typing import Any
-
 import numpy as np
 from scipy.sparse import csr_array
 
 from secinvest.common.arrays import TINY, Floats, dot
 from secinvest.methods.interior import kernels
-from secinvest.methods.interior.bounds import Bounds
-from secinvest.methods.interior.linear import system_for
+from secinvest.methods.interior.many_periods import ManyPeriods
+from secinvest.methods.interior.one_period import OnePeriod
 from secinvest.model.problem import Problem
 from secinvest.proof.certificate import Duals
 
 _TO_BOUNDARY = 0.99
-_REGULARIZATION = 1e-14  # keeps the system regular where every node of a group is pinned
 
 
 class Iterate:
@@ -22,6 +19,7 @@ class Iterate:
     `error` estimates the gap. Nodes are numbered targets first, then sources.
     """
 
+    _rows: Floats
     _amount: Floats
     _reduced_cost: Floats
     _slack: Floats
@@ -33,12 +31,14 @@ class Iterate:
 
     def __init__(self, problem: Problem) -> None:
         targets, n = problem.targets, len(problem.targets)
-        self._problem, self._bounds, self._n = problem, Bounds(problem), n
+        self._problem, self._n = problem, n
         self._utilities = problem.utilities.take(targets.order)
         source, start = problem.sources.node.astype(np.int32)[targets.order], targets.start
         self._gain, self._scaling, self._growth = (np.ones(problem.links) for _ in range(3))
         shape = n, len(problem.sources)
-        self._system = system_for(csr_array((self._scaling, source, start.astype(np.int32)), shape))
+        links = csr_array((self._scaling, source, start.astype(np.int32)), shape)
+        self._nodes = (ManyPeriods if problem.horizon else OnePeriod)(problem, links)
+        self._bounds, self._stocks = self._nodes.bounds, self._nodes.stocks
         self._start()
         layout = (source + n).astype(np.uint32), start.astype(np.uint32)
         self._links = *layout, self._amount, self._reduced_cost
@@ -52,14 +52,14 @@ class Iterate:
 
     @property
     def duals(self) -> Duals:
-        return Duals(self._node_prices()[self._n :])
+        return Duals(self._nodes.on_nodes(self._row_prices())[self._n :])
 
     def advance(self) -> None:
         """Raises FloatingPointError, and stays put, if rounding has spoilt the step."""
         self._factor()
         centre, trust, right_side, slack_growth = self._predict()
         aim = centre / (self._slack * self._duals) + trust * slack_growth * (1 + slack_growth)
-        prices, totals, slack_growth = self._solve_nodes(right_side, aim)
+        prices, rows, slack_growth = self._solve_nodes(right_side, aim)
         dual_growth = aim - 1 - slack_growth
         least = kernels.correct(
             *self._links, self._gain, self._scaling, prices, self._growth, centre, trust
@@ -73,10 +73,11 @@ class Iterate:
         self._slack *= 1 + length * slack_growth
         self._duals *= 1 + length * dual_growth
         self._pinned_prices += length * prices[self._bounds.pinned]
-        foreseen = self._marginal - self._curvature * totals[: self._n]
+        foreseen = self._marginal - self._curvature * rows[self._stocks]
         self._implied = np.maximum(
             self._implied + length * (foreseen - self._implied), 0.01 * self._implied
         )
+        self._rows = self._nodes.rows(self._totals)
         self._moved(length)
         self._measure()
 
@@ -89,34 +90,36 @@ class Iterate:
         targets, sources = problem.targets, problem.sources
         plan = 0.9 * problem.within_maxima(problem.even_split())
         self._totals = np.r_[targets.sum(plan), sources.sum(plan)]
-        self._implied = problem.losses.marginal(self._totals[:n])
-        worth = plan * (
-            targets.spread(self._weight * self._implied) + np.abs(problem.utilities.slope(plan))
-        )
+        self._rows = self._nodes.rows(self._totals)
+        self._implied = problem.losses.marginal(self._rows[self._stocks])
+        saved = self._nodes.on_nodes(self._on_stocks(self._weight * self._implied))[:n]
+        worth = plan * (targets.spread(saved) + np.abs(problem.utilities.slope(plan)))
         product = 0.1 * worth.mean() or 1.0
-        price = np.r_[np.zeros(n), sources.sum(worth + product)] / self._totals
+        price = np.r_[np.zeros(n), sources.sum(worth + product)] / np.maximum(self._totals, TINY)
+        price = self._nodes.on_budgets(price)
         self._amount = plan[targets.order]
         self._reduced_cost = product / self._amount
-        self._slack = np.maximum(np.abs(bounds.slack(self._totals)), 0.1 * bounds.limit)
-        self._duals = product / self._slack + price[bounds.node] * (bounds.sign > 0)
+        self._slack = np.maximum(np.abs(bounds.slack(self._rows)), 0.1 * bounds.limit)
+        self._duals = product / self._slack + price[bounds.row] * (bounds.sign > 0)
         self._pinned_prices = price[bounds.pinned]
 
     def _measure(self) -> None:
         """The residuals of the optimality conditions, and what they add to the gap."""
         bounds, losses, curves = self._bounds, self._problem.losses, self._utilities.curves
-        received = self._totals[: self._n]
+        received = self._rows[self._stocks]
         self._level, self._fall = losses.log_marginal(received)
         self._marginal = np.exp(np.minimum(self._level, 690))
-        worth = -self._node_prices()
-        worth[: self._n] += self._weight * self._marginal
+        worth = self._nodes.on_nodes(
+            self._on_stocks(self._weight * self._marginal) - self._row_prices()
+        )
         slope = self._utilities.slope(self._amount)
         bend = np.empty(0) if curves.linear else np.maximum(slope * curves.bend(self._amount), 0)
         self._link_diagonal, self._right_side, products, self._dual_residual, utility = (
             kernels.measure(*self._links, slope, bend, worth, self._gain, self._scaling)
         )
         self._products = products + dot(self._slack, self._duals)
-        self._residual = bounds.slack(self._totals) - self._slack[bounds.pairs]
-        self._pinned_residual = bounds.pinned_at - self._totals[bounds.pinned]
+        self._residual = bounds.slack(self._rows) - self._slack[bounds.pairs]
+        self._pinned_residual = bounds.pinned_at - self._rows[bounds.pinned]
 
         # Where most of the loss cannot be reduced, a small gap would still leave totals loose.
         self._perceived = losses.perceived(received)
@@ -132,13 +135,10 @@ class Iterate:
         distance = np.abs(self._level - np.log(self._implied)).clip(1e-9, 1e3)
         secant = np.maximum(self._marginal, self._implied) * -np.expm1(-distance) / distance
         self._curvature = np.fmax(secant * self._fall, 0)
-        hessian = self._bounds.by_node((self._duals / self._slack)[self._bounds.pairs])
-        hessian[: self._n] += self._loss_hessian()
-        self._inverse_hessian = np.fmin(1 / hessian, 1e30 * self._link_diagonal)
-        self._inverse_hessian[self._bounds.pinned] = 0
-        diagonal = self._inverse_hessian + self._link_diagonal * (1 + _REGULARIZATION)
+        hessian = self._bounds.by_row((self._duals / self._slack)[self._bounds.pairs])
+        hessian[self._stocks] += self._loss_hessian()
         tolerance = min(self._products / self._scale, 1) * self._totals[: self._n].mean()
-        self._solve = self._system.factor(self._scaling, diagonal, tolerance)
+        self._nodes.factor(self._scaling, self._link_diagonal, hessian, tolerance)
 
     def _loss_hessian(self) -> Floats:
         return self._curvature
@@ -167,30 +167,29 @@ class Iterate:
         return centre, trust, self._right_side + centre * centred + trust * curved, growth
 
     def _solve_nodes(self, right_side: Floats, aim: Floats) -> tuple[Floats, Floats, Floats]:
-        """The changes of the nodes' prices and totals, and the growth of the pairs' slack.
+        """The changes of the nodes' prices and of the rows, and the growth of the pairs' slack.
 
         `aim` is the factor by which each product of slack and dual is to change.
         """
-        prices, totals = self._respond(right_side, self._offset(aim), self._pinned_residual)
-        return prices, totals, self._slack_growth(totals)
+        prices, rows = self._nodes.respond(right_side, self._offset(aim), self._pinned_residual)
+        return prices, rows, self._slack_growth(rows)
 
     def _offset(self, aim: Floats) -> Floats:
-        """How the bounds would change their nodes' prices if the totals stayed."""
+        """How the bounds would change their rows' prices if the rows stayed."""
         bounds, own = self._bounds, self._bounds.pairs
         change = aim[own] - 1 - self._residual / self._slack[own]
-        return bounds.by_node(bounds.sign * self._duals[own] * change)
+        return bounds.by_row(bounds.sign * self._duals[own] * change)
 
-    def _respond(self, right_side: Any, offset: Floats, pinned: Any) -> tuple[Floats, Floats]:
-        shift = self._inverse_hessian * offset
-        shift[self._bounds.pinned] = -pinned
-        prices = self._solve(right_side + shift)
-        return prices, self._inverse_hessian * prices - shift
-
-    def _slack_growth(self, totals: Floats) -> Floats:
+    def _slack_growth(self, rows: Floats) -> Floats:
         bounds = self._bounds
-        return (self._residual - bounds.sign * totals[bounds.node]) / self._slack[bounds.pairs]
+        return (self._residual - bounds.sign * rows[bounds.row]) / self._slack[bounds.pairs]
 
-    def _node_prices(self) -> Floats:
-        prices = self._bounds.by_node(self._bounds.sign * self._duals[self._bounds.pairs])
+    def _row_prices(self) -> Floats:
+        prices = self._bounds.by_row(self._bounds.sign * self._duals[self._bounds.pairs])
         prices[self._bounds.pinned] = self._pinned_prices
         return prices
+
+    def _on_stocks(self, values: Floats) -> Floats:
+        by_row = np.zeros(len(self._rows))
+        by_row[self._stocks] = values
+        return by_row

@@ -30,11 +30,11 @@ def run(problem: Problem, options: Options, ledger: Ledger) -> None:
 
 def _first_point(full: Problem, reduced: Presolved) -> Iterate:
     if not (attacker := full.attacker):
-        return Iterate(reduced.problem)
-    if attacker.share and attacker.strikes < np.count_nonzero(attacker.harms.loss):
+        return Iterate(reduced.problem.within_reach())
+    if attacker.has_a_choice():
         return AttackedIterate(reduced.problem, attacker, reduced.targets)
-    # The attacker has no choice to make, or none that matters.
-    return Iterate(replace(reduced.problem, losses=full.facing(1.0).losses.take(reduced.targets)))
+    losses = full.facing(1.0).losses.take(reduced.targets)
+    return Iterate(replace(reduced.problem, losses=losses).within_reach())
 
 
 def _converge(reduced: Presolved, options: Options, ledger: Ledger, pressed: list[int]) -> None:
@@ -44,7 +44,7 @@ def _converge(reduced: Presolved, options: Options, ledger: Ledger, pressed: lis
         before = point.error
         try:
             point.advance()
-        except (FloatingPointError, ZeroDivisionError, RuntimeError):  # the last is QDLDL's
+        except (ArithmeticError, np.linalg.LinAlgError, RuntimeError):  # the last is QDLDL's
             attempts = _ATTEMPTS
         candidate = None
         stalled = before < min(point.error, options.tol / 10)

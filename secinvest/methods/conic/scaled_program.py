@@ -1,0 +1,129 @@
+"""The paper's program in units that make amounts and objective of order 1, and its duals."""
+
+from dataclasses import replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from secinvest.common.arrays import Floats
+from secinvest.model.attacker import Attacker
+from secinvest.model.problem import Problem
+from secinvest.model.program import Program
+from secinvest.model.rescaling import Rescaling, link_units, target_units, value_unit
+from secinvest.model.rules import Own, ScaledRules
+from secinvest.proof.certificate import Duals, Tolls
+from secinvest.proof.rule_bounds import least_under_rules
+
+
+def rescale_variables(
+    rescaling: Rescaling, printed: Program, problem: Problem, centre: Floats
+) -> Any:
+    """Returns what stands for the plan."""
+    if horizon := problem.horizon:
+        stock, unit = map(horizon.stock, (problem.received(centre), target_units(problem, centre)))
+        rescaling.variable(printed.stock, stock, np.where(unit > 0, unit, 1))
+        if horizon.carry:
+            so_far, unit = horizon.against_budget(problem.sources.sum(centre)), horizon.limits
+            rescaling.variable(printed.counted, so_far, np.where(unit > 0, unit, 1))
+    return rescaling.variable(printed.plan, centre, link_units(problem, centre))
+
+
+class ScaledProgram:
+    """The units are those that suit plans near `centre`."""
+
+    _strikes: "_Strikes | None" = None
+
+    def __init__(self, problem: Problem, centre: Floats, own: Own) -> None:
+        self._problem, self._value = problem, value_unit(problem, centre, own)
+        rescaling = Rescaling()
+        self._printed = printed = Program(problem, rescaling.power)
+        self._plan = rescale_variables(rescaling, printed, problem, centre)
+        self._rows = {old.id: rescaling.constraint(old) for old in printed.constraints}
+        constraints = [new for new, _ in self._rows.values()]
+        if problem.attacker and problem.attacker.share:
+            self._strikes = _Strikes(
+                problem.attacker,
+                printed,
+                rescaling,
+                problem.stock(problem.received(centre)),
+                self._value,
+            )
+            objective, constraints = self._strikes.objective, [*constraints, self._strikes.excess]
+        else:
+            objective = rescaling.expression(printed.objective, self._value) / self._value
+        if problem.rules:
+            self._theirs = theirs = ScaledRules(problem, centre, own, self._value)
+            self._same_plan = theirs.share(self._plan - theirs.plan) == 0
+            objective += theirs.penalty
+            constraints += [self._same_plan, *theirs.rows.values()]
+        self.program = cp.Problem(cp.Minimize(objective), constraints + rescaling.cones)
+
+    def answer(self) -> tuple[Floats, Duals]:
+        printed, carried = self._printed, len(self._printed.equations) > 1
+        prices = -self._dual(printed.equations[1]) if carried else self._dual(printed.budgets)
+        prices[printed.floored] -= self._dual(printed.minima)
+        plan = np.asarray(self._plan.value)
+        tolls = self._tolls(plan) if self._problem.rules else None
+        duals = Duals(prices, None, tolls, self._strikes.attack() if self._strikes else None)
+        return plan, self._with_stock_prices(plan, duals) if printed.equations else duals
+
+    def _with_stock_prices(self, plan: Floats, duals: Duals) -> Duals:
+        problem, printed, worth = (
+            self._problem,
+            self._printed,
+            self._dual(self._printed.equations[0]),
+        )
+        assert problem.horizon
+        duals = replace(duals, stock_prices=problem.horizon.stock_prices(worth))
+        if problem.utilities.curves.linear:
+            return duals
+        worth[printed.capped] -= self._dual(printed.maxima)
+        worth[printed.needy] += self._dual(printed.needs)
+        net = problem.sources.spread(duals.prices) - problem.targets.spread(worth)
+        return replace(
+            duals, tangent_at=problem.utilities.demand(net, 2 * problem.link_ceiling(), plan)
+        )
+
+    def _tolls(self, plan: Floats) -> Tolls:
+        problem, own = self._problem, self._theirs.own_values()
+        prices = self._value * self._theirs.share(self._same_plan.dual_value).value
+        least = least_under_rules(problem, prices, np.maximum(plan, 0), own, self._value)
+        return Tolls(prices, least, own)
+
+    def _dual(self, constraint: cp.Constraint) -> Floats:
+        if not constraint.size:
+            return np.empty(0)
+        new, unit = self._rows[constraint.id]
+        return self._value * np.ravel(new.dual_value) / unit
+
+
+class _Strikes:
+    """The sum of the k largest harms as the least k * level + sum (harm - level)+.
+
+    It is spelled out, since the multipliers of these rows are the attack.
+    """
+
+    def __init__(
+        self,
+        attacker: Attacker,
+        printed: Program,
+        rescaling: Rescaling,
+        totals: Floats,
+        value: float,
+    ) -> None:
+        harm, periods = attacker.harms.perceived(totals), attacker.periods
+        least = np.maximum(attacker.level(harm), 1e-3 * value)
+        period = np.arange(len(harm)) % periods
+        unit = np.maximum(harm, least[period])
+        level = cp.multiply(least, cp.Variable(periods, nonneg=True))
+        above = cp.multiply(unit, cp.Variable(len(harm), nonneg=True))
+        scaled = rescaling.expression(printed.harm, min(value, least.max()))
+        self.excess = cp.multiply(1 / unit, scaled - level[period] - above) <= 0
+        take = min(attacker.strikes, len(harm)) * cp.sum(level) + cp.sum(above)
+        rest = (1 - attacker.share) * cp.sum(printed.perceived) - printed.utility
+        self.objective = (rescaling.expression(rest, value) + attacker.share * take) / value
+        self._per_dual = value / (attacker.share * unit)
+
+    def attack(self) -> Floats:
+        return self._per_dual * self.excess.dual_value

@@ -1,0 +1,160 @@
+"""The nodes' side of the Newton step over several periods.
+
+The rows are the nodes' totals, and then what they hold: stocks, and under `carry` the spending so
+far. Eliminating each target's chain of periods leaves a system of sources times periods. It is
+dense, so conjugate gradients solve it, with its band or a sparse factorization as preconditioner.
+"""
+
+from typing import Any
+
+import numpy as np
+import qdldl
+from scipy import linalg, sparse
+
+from secinvest.common.arrays import TINY, Floats, dot
+from secinvest.methods.chains import Chains, kept_by_period
+from secinvest.methods.interior import kernels
+from secinvest.methods.interior.bounds import Bounds, node_bounds
+from secinvest.methods.interior.linear import Solve
+from secinvest.model.problem import Problem
+
+_LEEWAY = 1e-9  # on the minima, which leaves an interior between equal bounds
+_REACH, _BAND_WORK = 11, 2e4  # periods in the band, and its operations a link
+_STEPS = 200
+
+
+class ManyPeriods:
+    """`OnePeriod` describes the methods."""
+
+    def __init__(self, problem: Problem, links: sparse.csr_array) -> None:
+        horizon, n = problem.horizon, len(problem.targets)
+        assert horizon
+        self._horizon, self._links, self._n = horizon, links, n
+        self._target = np.repeat(np.arange(n, dtype=np.int32), problem.targets.degree)
+        self._linked = np.r_[problem.targets.degree, problem.sources.degree] > 0
+        sources = len(problem.sources) // horizon.periods
+        retention = np.r_[horizon.retention, np.full(sources, float(horizon.carry))]
+        self._kept = kept_by_period(retention, horizon.periods)
+        lower, upper = node_bounds(problem)
+        limits = np.r_[np.full(n, np.inf), np.where(horizon.limits > 0, horizon.limits, np.inf)]
+        upper[n:], upper[~self._linked] = np.inf, np.inf
+        lower = lower * self._linked * (1 - _LEEWAY)
+        self.bounds = Bounds(np.r_[lower, 0 * lower], np.r_[upper, limits])
+        self.stocks = slice(len(lower), len(lower) + n)
+
+        # In the band, the sources of one period lie side by side.
+        self._place = (
+            np.arange(len(problem.sources)).reshape(-1, sources).T.ravel().astype(np.uint32)
+        )
+        self._column = self._place[links.indices]
+        width = np.sqrt(max(_BAND_WORK * links.nnz, 1e8) / len(problem.sources))
+        self._reach = min(int(width / sources) - 1, _REACH, horizon.periods - 1)
+
+    def rows(self, totals: Floats) -> Floats:
+        horizon, n = self._horizon, self._n
+        return np.r_[totals, horizon.stock(totals[:n]), horizon.against_budget(totals[n:])]
+
+    def on_nodes(self, row_prices: Floats) -> Floats:
+        horizon, (own, held) = self._horizon, np.split(row_prices, 2)
+        budgets = horizon.against_budget(held[self._n :][::-1])[::-1]
+        return own + np.r_[horizon.worth(held[: self._n]), budgets]
+
+    def on_budgets(self, prices: Floats) -> Floats:
+        horizon, own = self._horizon, prices[self._n :]
+        if horizon.carry:
+            own = -np.diff(horizon.by_period(horizon.best_later(own)), append=0).ravel()
+        return np.r_[0 * prices, prices[: self._n], own]
+
+    def factor(
+        self, scaling: Floats, link_diagonal: Floats, hessian: Floats, tolerance: float
+    ) -> None:
+        n, links, (own, held) = self._n, self._links, np.split(hessian, 2)
+        self._diagonal, self._tolerance = link_diagonal, tolerance
+        self._inverse = np.where(self._linked, 1 / link_diagonal, 0)
+        links.data = scaling * self._inverse[self._target]  # each link's share of its target's
+        resistance = own + self._inverse * np.where(np.arange(len(own)) < n, 1, 1e-30)
+        compliance = np.where(self._linked, 1 / resistance, 0)
+        self._targets = Chains(compliance[:n], held[:n], self._kept[:n])
+        self._sources = Chains(compliance[n:], held[n:], self._kept[n:])
+        self._guess = self._banded() if self._reach > 0 else self._sparse(scaling, own, held)
+
+    def respond(self, right_side: Any, offset: Floats, pinned: Any) -> tuple[Floats, Floats]:
+        n, share, (own, held) = self._n, self._links, np.split(offset, 2)
+        right_side = right_side + np.zeros(len(own))
+        mean = right_side[:n] * self._inverse[:n]
+        asked = self._targets.solve(mean - own[:n], -held[:n])[0]
+        right = right_side[n:] + (asked - right_side[:n]) @ share
+        source_prices = self._solved(right + self._sources.solve(own[n:], held[n:])[0])
+        mean -= share @ source_prices
+        received, stock = self._targets.solve(mean - own[:n], -held[:n])
+        spent, so_far = self._sources.solve(source_prices - own[n:], -held[n:])
+        prices = np.r_[mean - received * self._inverse[:n], source_prices]
+        return prices, np.r_[received, spent, stock, so_far]
+
+    def _product(self, prices: Floats) -> Floats:
+        n, mean = self._n, self._links @ prices
+        moved = self._targets.solve(mean, 0 * mean)[0] - self._diagonal[:n] * mean
+        own = self._diagonal[n:] * prices + self._sources.solve(prices, 0 * prices)[0]
+        return own + moved @ self._links
+
+    def _solved(self, right: Floats) -> Floats:
+        """Conjugate gradients that keep their best point, since rounding ends their progress."""
+        x = best = np.zeros(len(right))
+        residual, direction, before, least, stale = right, x, 1.0, np.inf, 0
+        for _ in range(_STEPS):
+            guess = self._guess(residual)
+            if not (now := dot(residual, guess)) > 0:
+                break
+            direction, before = guess + now / before * direction, now
+            product = self._product(direction)
+            length = now / max(dot(direction, product), 1e-3 * now)
+            x, residual = x + length * direction, residual - length * product
+            size = np.abs(residual).max()
+            best, least, stale = (x, size, 0) if size < least else (best, least, stale + 1)
+            if size <= self._tolerance or stale > 10:
+                break
+        return best
+
+    def _banded(self) -> Solve:
+        """Dropping entries keeps it definite, as none off the diagonal is positive."""
+        n, place, sources = self._n, self._place, len(self._place) // self._horizon.periods
+        band = np.zeros((len(place), sources * (self._reach + 1)))
+        sides = (
+            (self._targets, self._links.data, self._column, self._links.indptr, self._diagonal[:n]),
+            (self._sources, np.ones(len(place)), place, np.arange(len(place) + 1), 0.0),
+        )
+        for chains, share, column, start, eliminated in sides:
+            own, held = chains.inverse()
+            factors = own - eliminated, held, chains.crowding, chains.lasting
+            kernels.couple_periods(
+                share, column, start.astype(np.uint32), *factors, self._reach, band
+            )
+        band[place, 0] += self._diagonal[n:] + ~self._linked[n:]
+        whole = band[:, 0].copy()
+        whole[place] += self._diagonal[n:]
+        for shift in 10.0 ** np.arange(-15, 0):
+            band[:, 0] += shift * whole
+            factor, failed = linalg.lapack.dpbtrf(band.T, lower=True)
+            if not failed:
+                order = np.argsort(place)
+                return lambda right: linalg.lapack.dpbtrs(factor, right[order], lower=True)[0][
+                    place
+                ]
+        raise FloatingPointError
+
+    def _sparse(self, scaling: Floats, own: Floats, held: Floats) -> Solve:
+        """The whole system, with a price for each node's total and another for what it holds."""
+        n, count, diagonal, periods = self._n, len(own), self._diagonal, self._horizon.periods
+        links = sparse.csr_array(
+            (scaling, self._links.indices, self._links.indptr), self._links.shape
+        )
+        # A conductance far above its links' changes nothing, except to drown them in rounding.
+        most = 1e3 * diagonal.reshape(-1, periods).sum(axis=1).repeat(periods) + TINY
+        through = sparse.diags_array(np.fmin(1 / own, 1e3 * diagonal))
+        step = sparse.eye_array(count) - sparse.diags_array(self._kept[1:], offsets=1)
+        chain = step.T @ sparse.diags_array(np.fmin(1 / held, most)) @ step
+        totals = sparse.block_array([[None, links], [links.T, None]])
+        totals += sparse.diags_array(diagonal * (1 + 1e-12) + ~self._linked) + through
+        matrix = sparse.block_array([[totals, -through], [-through, chain + through]])
+        solve = qdldl.Solver(sparse.csc_matrix(sparse.triu(matrix)), upper=True).solve
+        return lambda right: solve(np.r_[np.zeros(n), right, np.zeros(count)])[n:count]
