@@ -26,6 +26,7 @@ from secinvest.proof.feasibility import check_feasible
 from secinvest.proof.ledger import Candidate, Ledger, Progress
 from secinvest.result import Result
 
+_TANGLED_LINKS, _HASTY_ROUNDS = 10_000, 400
 _WATERFILL_FASTEST = 20_000  # links; it works out the totals once for each source
 
 
@@ -144,7 +145,9 @@ def best_ledger(
     for method in methods:
         ledger = Ledger(problem, options.tol, method, progress, started)
         try:
-            run_method(ledger, options)
+            # If ADMM comes first, it is for its speed, which is gone after many rounds.
+            hasty = method == methods[0] == "admm" and len(methods) > 1 and not options.max_iter
+            run_method(ledger, replace(options, max_iter=_HASTY_ROUNDS) if hasty else options)
         except SolverError:
             if method == methods[-1] and not ledgers:
                 raise
@@ -230,8 +233,23 @@ def methods_for(problem: Problem, options: Options) -> list[str]:
     order = ["waterfill", "interior", "admm", "cvxpy"]
     if problem.custom or problem.horizon:
         order = ["waterfill", "interior", "cvxpy", "admm"]
-    elif problem.links > _WATERFILL_FASTEST and len(problem.sources) > 10:
+    elif problem.complete and problem.links > _WATERFILL_FASTEST and len(problem.sources) > 10:
         order[:2] = order[1::-1]
+    elif not problem.attacker and _is_large_and_tangled(problem):
+        order[1:3] = order[2:0:-1]
     if able := [method for method in order if not obstacle(problem, method)]:
         return able
     raise InputError(f"no method applies: {obstacle(problem, 'cvxpy')}")
+
+
+def _is_large_and_tangled(problem: Problem) -> bool:
+    """On maps and the like, ADMM's rounds cost less than the Newton systems."""
+    if problem.links < _TANGLED_LINKS or problem.losses.weightings or problem.rules:
+        return False
+    from scipy.sparse import csr_array
+
+    from secinvest.methods.interior.linear import is_tangled
+
+    targets, sources = problem.targets, problem.sources
+    pattern = np.ones(problem.links, bool), targets.node, sources.start
+    return is_tangled(csr_array(pattern, (len(sources), len(targets))))

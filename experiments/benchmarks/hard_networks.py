@@ -63,6 +63,46 @@ def hard_network(seed, most_targets=60, most_sources=12):
     return si.Network(targets, sources, {"source": names[0], "target": names[1], "weight": weight})
 
 
+def in_dollars(seed):
+    """A hard network with money in the thousands to billions, and losses to match."""
+    network, random = hard_network(seed), np.random.default_rng([seed, 3])
+    targets, sources, links = network.targets, network.sources, network.links
+    money = 10 ** random.uniform(3, 9)
+    value = money * 10 ** random.uniform(0, 2) / (targets["loss"].mean() or 1)
+    targets[["min", "max"]] *= money
+    sources[["min", "budget"]] *= money
+    linear = links["source"].map(sources.set_index("name")["utility"]) == "linear"
+    return si.Network(
+        targets.assign(loss=targets["loss"] * value, efficacy=targets["efficacy"] / money),
+        sources,
+        links.assign(weight=links["weight"] * value / np.where(linear, money, 1)),
+    )
+
+
+def log_utilities(seed):
+    """A small network in dollars whose sources all have `log` utilities."""
+    random = np.random.default_rng([seed, 4])
+    n, m, money = random.integers(2, 9), random.integers(1, 5), 10 ** random.uniform(3, 9)
+    target, source = np.nonzero(
+        (random.random((n, m)) < 0.6) | np.equal.outer(np.arange(n) % m, np.arange(m))
+    )
+    targets = {
+        "name": np.arange(n),
+        "loss": 10 * money * random.lognormal(0, 1, n),
+        "probability": random.uniform(0.05, 0.5, n),
+        "efficacy": random.lognormal(0, 0.7, n) / money,
+        "gamma": random.uniform(0.3, 1),
+        "model": random.choice(["exponential", "reciprocal", "gordon_loeb"]),
+    }
+    sources = {
+        "name": np.arange(m),
+        "budget": money * random.lognormal(0.5, 0.7, m),
+        "utility": "log",
+    }
+    weight = money * 10 ** random.uniform(-4, 0) * random.lognormal(0, 0.5, len(source))
+    return si.Network(targets, sources, {"source": source, "target": target, "weight": weight})
+
+
 def hard_attacker(seed):
     """A hard network with frequencies, and settings for `solve`. A third have share 1."""
     network, random = hard_network(seed), np.random.default_rng([seed, 1])

@@ -1,21 +1,25 @@
 """Time and memory up to a million links, other shapes of network, and loading: python scale.py"""
 
-import multiprocessing
+import subprocess
+import sys
 import tempfile
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
-from timing import peak_bytes, seconds
+from timing import memory, seconds
 
 import secinvest as si
 
 METHODS, LINKS = ("interior", "admm"), (10_000, 30_000, 100_000, 300_000, 1_000_000)
 SHAPES = {
-    "5,000 random sources": (20_000, 5_000, 5),
-    "200 targets as hubs": (200, 20_000, 500),
-    "complete, 1,000 by 500": (1_000, 500, 500),
+    "standard": si.random_network,
+    "map of side 112": partial(si.random_network, 112**2, shape="map"),
+    "map of side 354": partial(si.random_network, 354**2, shape="map"),
+    "5,000 random sources": partial(si.random_network, 20_000, 5_000, 5),
+    "200 targets as hubs": partial(si.random_network, 200, 20_000, 500),
+    "complete, 1,000 by 500": partial(si.random_network, 1_000, 500, 500),
 }
 
 
@@ -29,21 +33,29 @@ def timed(network, method):
     return taken
 
 
-def bytes_a_link(method):
-    """The peak above the imports and the loaded kernels. It includes the network itself."""
-    si.solve(si.random_network(targets=400, sources=60), method)
-    before = peak_bytes()
-    si.solve(of_size(LINKS[-1]), method)
-    return (peak_bytes() - before) / LINKS[-1]
+def solved(links, method):
+    si.solve(of_size(links), method)
 
 
-def loading(links):
+def files(links):
+    """Loading, and the whole command against a process that only reads the files with pandas."""
     with tempfile.TemporaryDirectory() as folder:
         of_size(links).save(folder)
-        files = {path.stem: path for path in Path(folder).iterdir()}
-        plain = seconds(lambda: si.Network(**{k: pd.read_csv(v) for k, v in files.items()}), 3)[0]
+        paths = {path.stem: str(path) for path in Path(folder).iterdir()}
+        plain = seconds(lambda: si.Network(**{k: pd.read_csv(v) for k, v in paths.items()}), 3)[0]
         ours = seconds(lambda: si.load(folder), 3)[0]
-    print(f"loading {links:,} links: {ours:.2f} s, {ours / plain:.1f}x read_csv plus Network")
+        print(f"loading {links:,} links: {ours:.2f} s, {ours / plain:.1f}x read_csv plus Network")
+        commands = (
+            ["-c", f"import pandas; [pandas.read_csv(path) for path in {list(paths.values())}]"],
+            ["-m", "secinvest", "solve", folder, "--out", f"{folder}/out"],
+        )
+        plain, ours = (
+            seconds(partial(subprocess.run, [sys.executable, *c], check=True, capture_output=True))[
+                0
+            ]
+            for c in commands
+        )
+        print(f"the command: {ours:.1f} s, {ours / plain:.1f}x a process that reads with pandas")
 
 
 if __name__ == "__main__":
@@ -51,12 +63,11 @@ if __name__ == "__main__":
     print(times.round(3).to_string())
     print((times.loc[1_000_000] / times.loc[100_000]).round(1).rename("a million over 100,000"))
     for method in METHODS:
-        with multiprocessing.get_context("spawn").Pool(1) as fresh:
-            print(f"{method}: {fresh.apply(bytes_a_link, [method]):.0f} bytes a link")
-    for name, shape in SHAPES.items():
-        print(name, {m: round(timed(si.random_network(*shape), m), 2) for m in METHODS})
-    loading(100_000)
-    loading(1_000_000)
+        peak = memory(partial(solved, 2_000, method), partial(solved, LINKS[-1], method))
+        print(f"{method}: {peak / LINKS[-1]:.0f} bytes a link")
+    for name, make in SHAPES.items():
+        print(name, {m: round(timed(make(), m), 3) for m in ("auto", *METHODS)}, flush=True)
+    files(1_000_000)
 
     ax = Figure(figsize=(6, 4), layout="constrained").add_subplot()
     times.plot(ax=ax, style=["o-", "s--"], loglog=True, xlabel="links", ylabel="seconds", grid=True)

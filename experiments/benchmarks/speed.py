@@ -1,4 +1,7 @@
-"""Interior and ADMM against conic solvers and Algorithm 1: python speed.py [SCENARIO ...]"""
+"""Interior and ADMM against IPOPT, conic solvers and Algorithm 1:
+
+python speed.py [SCENARIO ...]
+"""
 
 import sys
 import warnings
@@ -7,7 +10,8 @@ from pathlib import Path
 import cvxpy as cp
 import numpy as np
 from direct_cvxpy import solve_directly
-from timing import seconds
+from ipopt import solve_with_ipopt
+from timing import seconds, within_tolerance
 
 import secinvest as si
 
@@ -25,14 +29,26 @@ ETAS = (0.003, 0.01, 0.03, 0.1, 0.3, 1, 3)
 
 def baseline(network, optimum):
     """The fastest conic solve whose objective is within 1e-6, on the scale of the gap."""
-    scale, best = 2 * optimum.perceived_loss - optimum.objective, (np.inf, "none")
+    best = np.inf, "none"
     for solver, settings in BASELINES:
         if solver in cp.installed_solvers():
             limit = {"time_limit_secs": min(best[0], 120)} if solver == "SCS" else {}
             taken, objective = solve_directly(network, solver, **settings, **limit)
-            if abs(objective - optimum.objective) <= 1e-6 * scale:
+            if within_tolerance(objective, optimum):
                 best = min(best, (taken, solver))
     return best
+
+
+def against_ipopt(name, network):
+    """Three pairs of runs, since the machine's speed drifts. The median ratio counts."""
+    pairs = []
+    for _ in range(3):
+        ours, result = seconds(lambda: si.solve(network))
+        theirs, objective = solve_with_ipopt(network)
+        assert result.status == "optimal" and np.isclose(objective, result.objective, 1e-5)
+        pairs.append((theirs / ours, ours, theirs))
+    ratio, ours, theirs = sorted(pairs)[1]
+    print(f"{name}: auto ({result.method}) {ours:.3f} s, IPOPT {theirs:.1f} s, {ratio:.0f}x")
 
 
 def rounds_to_gap(result):
@@ -65,10 +81,12 @@ def round_time(network, nodes, rounds):
 
 warnings.simplefilter("ignore", si.SecinvestWarning)  # runs that are cut short on purpose
 standard = si.random_network()
-benchmark("standard, tau 0.05", standard)
-benchmark("standard, tau 0", standard.replace(tau=0))
-for path in sys.argv[1:]:
-    benchmark(Path(path).name, si.load(path))
+networks = {"standard": standard, "map of side 112": si.random_network(112**2, shape="map")}
+networks |= {Path(path).name: si.load(path) for path in sys.argv[1:]}
+for name, network in networks.items():
+    against_ipopt(name, network)
+for name, network in (networks | {"standard, tau 0": standard.replace(tau=0)}).items():
+    benchmark(name, network)
 
 small = si.random_network(targets=1_000)
 slow, fast = round_time(small, "cvxpy", 6), round_time(small, "compiled", 200)

@@ -9,13 +9,14 @@ import warnings
 
 import joblib
 import pandas as pd
-from hard_networks import hard_attacker, hard_network, hard_schedule
+from hard_networks import hard_attacker, hard_network, hard_schedule, in_dollars
 from independent import wrongly_optimal
 
 import secinvest as si
 
 KINDS = {
     "plain": (lambda seed: (hard_network(seed), {}), "auto interior admm cvxpy waterfill"),
+    "dollars": (lambda seed: (in_dollars(seed), {}), "auto interior admm cvxpy"),
     "attacker": (hard_attacker, "auto interior admm cvxpy"),
     "schedule": (hard_schedule, "auto interior admm cvxpy"),
 }

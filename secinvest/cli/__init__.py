@@ -1,5 +1,7 @@
 """The command line."""
 
+import atexit
+import gc
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -43,4 +45,7 @@ def _root(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if arguments is None:  # the process is ours, and collecting would cost a tenth of a short run
+        gc.set_threshold(200_000, 20, 20)
+        atexit.register(gc.freeze)
     _app(arguments, prog_name="secinvest")

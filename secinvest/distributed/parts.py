@@ -14,7 +14,7 @@ from secinvest.io.results import PART_FOLDERS
 from secinvest.io.tables import open_tables
 from secinvest.model.network import Network, contents
 from secinvest.model.part import PART_LINK_COLUMNS, Part, read_part
-from secinvest.model.validation import TABLES
+from secinvest.model.validation import NUMERIC, TABLES
 
 
 def split(network: Network, parts: int | None, folder: Path) -> pd.DataFrame:
@@ -65,5 +65,5 @@ def load_part(folder: Path, rank: int, ranks: int, encoding: str | None = None) 
         )
     wanted = {**TABLES, "links": PART_LINK_COLUMNS}
     return read_part(
-        open_tables(folder / f"part-{rank}", wanted, ("links",), encoding), rank, ranks
+        open_tables(folder / f"part-{rank}", wanted, ("links",), encoding, NUMERIC), rank, ranks
     )

@@ -3,33 +3,39 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from secinvest.common.arrays import Ints
 from secinvest.common.text import counted, quoted
 from secinvest.errors import InputError
 from secinvest.io.grid import HEADER_WITHIN, header_row, header_score, table_of
-from secinvest.tables.cells import Cells, as_keyword, is_blank
+from secinvest.tables.cells import Cells, as_keyword, is_blank, read_numbers
 from secinvest.tables.table import Table
 
-_BLOCK = 50_000  # rows
+_BLOCK, _LONG = 50_000, 500_000  # rows, and characters
 _DELIMITERS = ",;\t|"
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
 _FORMULA = re.compile(r"'*[=+\-@]")
 _NUMBER = re.compile(r"\W{0,4}\d[\d.,'\s]*+(?:[eE][-+]?\d+|[kKmMbB]n?| in \d+)?\W{0,4}$")
+_NEEDS_QUOTES = re.compile('[,"\n]')
 _ESCAPED = re.compile(r"'+[=+\-@]")
 
 
-def parse(text: str, known: Sequence[str], origin: str) -> Table:
-    """The table in `text`, whose header has some of the `known` names."""
+def parse(text: str, known: Sequence[str], origin: str, numeric: Collection[str] = ()) -> Table:
+    """The table in `text`, whose header has some of the `known` names.
+
+    numeric: columns that a long file may hand over as numbers, if they are plainly written.
+    """
     try:
         delimiter, header, lines = _layout(text, known, origin)
         body = text.split("\n", lines)[-1]
+        if len(body) > _LONG and (table := _plain_table(body, delimiter, header, origin, numeric)):
+            return table
         columns = _split_quickly(body, delimiter) or _split(body, delimiter, header, origin)
     except csv.Error as error:
         raise InputError(f"{origin} is not valid CSV ({error}): check its quotes") from None
@@ -42,34 +48,61 @@ def parse(text: str, known: Sequence[str], origin: str) -> Table:
 
 def write(table: pd.DataFrame, path: Path) -> None:
     """At full precision, with no cell that a spreadsheet would run as a formula."""
-    headers = [_escaped(header) for header in table.columns]
-    columns, unusual = [], "".join(headers)
-    for _, column in table.items():
-        if pd.api.types.is_numeric_dtype(column):
-            gaps = column.hasnans
-            columns.append(column.to_numpy(object, na_value=None) if gaps else column.to_numpy())
-            continue
-        codes, distinct = pd.factorize(column)
-        texts = [*map(_escaped, distinct.tolist()), ""]
-        columns.append(np.array(texts, object)[codes])
-        unusual += "".join(texts)
+    headers = [_escaped(str(header)) for header in table.columns]
+    texts = {
+        number: _distinct_texts(column)
+        for number, (_, column) in enumerate(table.items())
+        if not pd.api.types.is_numeric_dtype(column)
+    }
+    unusual = "".join(headers) + "".join("".join(distinct) for _, distinct in texts.values())
     # Unquoted, a semicolon or a tab would start a new cell in some spreadsheets.
-    quoting: Any = csv.QUOTE_NONNUMERIC if re.search(r"[;\t\r]", unusual) else csv.QUOTE_MINIMAL
+    always = bool(re.search(r"[;\t\r]", unusual))
+    fields = {
+        n: (codes, np.array(_quoted(own, always), object)) for n, (codes, own) in texts.items()
+    }
     # Excel reads UTF-8 only after a byte-order mark, which plain ASCII can do without.
     with path.open("w", encoding="utf-8" if unusual.isascii() else "utf-8-sig", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n", quoting=quoting)
-        writer.writerow(headers)
+        file.write(",".join(_quoted(headers, always)) + "\n")
         for first in range(0, len(table), _BLOCK):
-            block = (column[first : first + _BLOCK].tolist() for column in columns)
-            writer.writerows(zip(*block, strict=True))
+            rows = slice(first, first + _BLOCK)
+            block = [
+                fields[n][1][fields[n][0][rows]].tolist()
+                if n in fields
+                else _numbers(column.iloc[rows], always)
+                for n, (_, column) in enumerate(table.items())
+            ]
+            file.write("\n".join(map(",".join, zip(*block, strict=True))) + "\n")
+
+
+def _distinct_texts(column: pd.Series) -> tuple[Ints, list[str]]:
+    codes, distinct = pd.factorize(column)
+    texts = [*map(str, distinct.tolist()), ""]
+    return codes, [*map(_escaped, texts)] if re.search(r"[=+\-@]", "".join(texts)) else texts
+
+
+def _quoted(texts: list[str], always: bool) -> list[str]:
+    if not (always or _NEEDS_QUOTES.search("".join(texts))):
+        return texts
+    return [
+        '"' + t.replace('"', '""') + '"' if always or _NEEDS_QUOTES.search(t) else t for t in texts
+    ]
+
+
+def _numbers(column: pd.Series, always_quoted: bool) -> list[str]:
+    """Most amounts of a plan are 0, and a float's shortest form is slow to find."""
+    cells, known = np.full(len(column), '""' * always_quoted, object), column.notna().to_numpy()
+    if column.dtype == float:
+        zero = column.to_numpy().view(np.int64) == 0
+        cells[zero], known = "0.0", known & ~zero
+    cells[known] = np.array([*map(repr, column[known].tolist())], object)
+    return cells.tolist()
 
 
 def unescaped(text: str) -> str:
     return text[1:] if _ESCAPED.match(text) else text
 
 
-def _escaped(cell: object) -> str:
-    text = str(cell)
+def _escaped(text: str) -> str:
     return "'" + text if _FORMULA.match(text) else text
 
 
@@ -142,19 +175,42 @@ def _well_quoted(delimiter: str) -> re.Pattern[str]:
     return re.compile(rf"{cell}(?:{end}{cell})*+")
 
 
-def _split_quickly(body: str, delimiter: str) -> list[Cells] | None:
-    """None if some row is longer than the header, or a quote is left open."""
+def _plain_table(
+    body: str, delimiter: str, header: int, origin: str, numeric: Collection[str]
+) -> Table | None:
+    """Spares a long file a string for each number. None unless it needs no care at all."""
+    if '"' in body or ("'" in body and _ESCAPED.search(body)):
+        return None
+    if not (top := _split_quickly(body[: body.rfind("\n", 0, _LONG // 10)], delimiter)):
+        return None
+    plain = [
+        as_keyword(cells[0]) in numeric and read_numbers(cells[1:]).marks == {"."} for cells in top
+    ]
+    if not (columns := _split_quickly(body.partition("\n")[2], delimiter, plain)) or len(
+        columns
+    ) != len(top):
+        return None
+    if not all(np.isfinite(cells).all() for cells in columns if cells.dtype == float):
+        return None
+    named = [(cells[0], column) for cells, column in zip(top, columns, strict=True)]
+    rows, marks = np.arange(len(columns[0])) + header + 2, frozenset("." * any(plain))
+    return Table(origin, named, rows, delimiter != ";", marks=marks)
+
+
+def _split_quickly(body: str, delimiter: str, floats: Sequence[bool] = ()) -> list[Cells] | None:
+    """None if some row is longer than the header, a quote is left open, or a float is none."""
     try:
         frame = pd.read_csv(
             io.BytesIO(body.encode()),
             sep=delimiter,
             header=None,
-            dtype=object,
+            dtype={i: float if plain else object for i, plain in enumerate(floats)} or object,
+            float_precision="round_trip",
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=True,
         )
-    except (pd.errors.ParserError, pd.errors.EmptyDataError):
+    except ValueError:
         return None
     return [column.to_numpy() for _, column in frame.items()]
 

@@ -2,7 +2,7 @@
 
 import tomllib
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,10 +25,14 @@ _SCENARIO_FORMAT = 1
 
 
 def open_tables(
-    path: Path, wanted: Wanted, required: Sequence[str], encoding: str | None = None
+    path: Path,
+    wanted: Wanted,
+    required: Sequence[str],
+    encoding: str | None,
+    numeric: Collection[str],
 ) -> dict[str, Table]:
     if path.is_dir():
-        return _open_folder(path, wanted, required, encoding)
+        return _open_folder(path, wanted, required, encoding, numeric)
     if not path.exists():
         raise InputError(f"{path} does not exist")
     if suffix_of(path) in WORKBOOK_SUFFIXES:
@@ -117,14 +121,18 @@ def toml_table(rows: Any, origin: str) -> Table:
 
 
 def _open_folder(
-    folder: Path, wanted: Wanted, required: Sequence[str], encoding: str | None
+    folder: Path,
+    wanted: Wanted,
+    required: Sequence[str],
+    encoding: str | None,
+    numeric: Collection[str],
 ) -> dict[str, Table]:
     files = _match(text_files(folder), wanted, required, folder, "CSV file")
     if "links" in files:
         _check_link_rows(files["links"])
     texts = read_texts(list(files.values()), encoding)
     return {
-        name: csv_tables.parse(texts.pop(0), wanted[name], str(path))
+        name: csv_tables.parse(texts.pop(0), wanted[name], str(path), numeric)
         for name, path in files.items()
     }
 

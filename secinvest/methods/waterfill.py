@@ -25,7 +25,9 @@ def obstacle(problem: Problem) -> str | None:
         return "an attacker ties the targets' losses together; use interior, admm or cvxpy"
     if not problem.complete:
         source = np.argmin(sources.degree)
-        target = np.setdiff1d(np.arange(len(targets)), targets.node[sources.node == source])[0]
+        target = np.argmin(
+            np.bincount(targets.node[sources.node == source], minlength=len(targets))
+        )
         return (
             f"it needs a complete network, and {sources.names[source]!r} has no link to "
             f"{targets.names[target]!r}"

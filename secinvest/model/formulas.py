@@ -25,6 +25,8 @@ _KINDS = {
 
 
 def curves_of(choices: Cells) -> Curves:
+    if len(choices) and isinstance(choices[0], str) and (choices == choices[0]).all():
+        return Curves(np.full(len(choices), _KINDS[choices[0]], np.uint8))
     custom = {id(choice): choice for choice in choices if not isinstance(choice, str)}
     kinds = {key: kind for kind, key in enumerate(custom, len(BUILT_IN))}
     kind = [_KINDS[c] if isinstance(c, str) else kinds[id(c)] for c in choices]

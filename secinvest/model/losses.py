@@ -62,7 +62,8 @@ class Losses:
 
     def weight(self, defence: Floats) -> Floats:
         """Prelec's w(p) = exp(-elevation (-log p)^gamma), which is (2) at elevation 1."""
-        weight = np.exp(-self.elevation * defence**self.gamma)
+        with np.errstate(divide="ignore"):  # twice as fast as a power
+            weight = np.exp(-self.elevation * np.exp(self.gamma * np.log(defence)))
         for shape, which in self.own_weightings():
             weight[which] = weight_at(shape, defence[which])
         return weight

@@ -23,6 +23,7 @@ from secinvest.model.shape_check import check_curves
 from secinvest.model.utilities import Utilities
 from secinvest.model.validation import (
     NO_EFFICACY,
+    NUMERIC,
     TABLES,
     Columns,
     Links,
@@ -212,7 +213,9 @@ def load(path: str | PathLike[str], encoding: str | None = None) -> Network:
     >>> si.paper.case_study().save("paper.xlsx")
     >>> network = si.load("paper.xlsx")
     """
-    return Network(**open_tables(Path(path).expanduser(), TABLES, ("targets", "sources"), encoding))
+    return Network(
+        **open_tables(Path(path).expanduser(), TABLES, ("targets", "sources"), encoding, NUMERIC)
+    )
 
 
 def contents(network: Network) -> Contents:

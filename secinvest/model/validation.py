@@ -27,6 +27,7 @@ SOURCE_COLUMNS = ("name", "budget", "min", "tau", "utility", "party")
 LINK_COLUMNS = ("source", "target", "weight")
 TABLES = {"targets": TARGET_COLUMNS, "sources": SOURCE_COLUMNS, "links": LINK_COLUMNS}
 _TEXT = {"name", "model", "utility", "party", "source", "target", "weighting"}
+NUMERIC = {*TARGET_COLUMNS, *SOURCE_COLUMNS, *LINK_COLUMNS} - _TEXT - {*LATER_DEFAULTS}
 _ODD_ELEVATION, _MOST_ELEVATION = 5, 20  # measured ones lie between about 0.3 and 3
 
 NO_EFFICACY = "#no efficacy"  # marks the rows that took the default, until they are screened

@@ -39,7 +39,7 @@ class Reader:
     ) -> None:
         """later: columns that an earlier release ignored, and that may hold the user's own data."""
         self.origin, self.faults, self._later = table.origin, faults, later
-        self._point_by_default = table.point_by_default
+        self._point_by_default, self._marks = table.point_by_default, table.marks
         self._headers = [header for header, _ in table.columns]
         self.cells = self._match_headers(table, [*text, *numeric], required)
         self.rows = table.rows
@@ -175,7 +175,7 @@ class Reader:
     def _settle(self, column: str, numbers: Numbers) -> None:
         """Read cells such as '1,200' by the decimal mark that their column, or table, uses."""
         others = (n.marks for name, n in self._numbers.items() if name not in self._later)
-        marks = numbers.marks or set().union(*others)
+        marks = numbers.marks or self._marks.union(*others)
         unsettled = []
         for row, readings in numbers.ambiguous.items():
             if len(marks) == 1:
@@ -234,6 +234,9 @@ class Reader:
 
     def _drop_empty_rows(self) -> None:
         empty = np.arange(len(self.rows))
+        for name, column in self.cells.items():
+            if column.dtype == float and name not in self._later:
+                empty = empty[np.isnan(column[empty])]
         for name, column in self.cells.items():
             if len(empty) and name not in self._later:
                 codes, distinct = distinct_names(column[empty])

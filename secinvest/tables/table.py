@@ -30,6 +30,7 @@ class Table:
     rows: Ints
     point_by_default: bool = True  # False where '1.200' may well mean 1200
     index: pd.Index | None = None  # the row labels of a DataFrame
+    marks: frozenset[str] = frozenset()  # decimal marks of the columns that are numbers already
 
     @classmethod
     def of(cls, data: Any, origin: str) -> "Table":

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from secinvest.common.arrays import Floats, Ints, Mask
-from secinvest.common.conic import attempt
 from secinvest.common.text import quoted
 from secinvest.errors import SolverError
+from secinvest.methods.admm.node_solver import NodeSolver
 from secinvest.methods.admm.refinement import refined
 from secinvest.methods.options import installed_solvers
 from secinvest.model.curves import BUILT_IN, Curves
@@ -73,6 +73,7 @@ class _Group(ABC):
         self._lower, self._upper = side.lower[nodes, None], side.upper[nodes, None]
         self._last = np.zeros(links.shape)
         self._build(Subproblem(*key[:3]), *key[3:])
+        self._solver = NodeSolver(self._subproblem)
 
     @abstractmethod
     def _build(self, node: Subproblem, *shape: int) -> None: ...
@@ -91,7 +92,7 @@ class _Group(ABC):
         for solver, retry in ((solver, retry) for solver in solvers for retry in range(3)):
             near, steps = anchor[self.links[rows]], step_size[self.links[rows]]
             bounds = self._lower[rows], self._upper[rows]
-            amounts, used, price = self._solve(rows, near, steps, solver)
+            amounts, used, price = self._solve(rows, near, steps, solver, fast=not retry)
             solved = ~np.isnan(price)
             exact, exact_price, right = refined(
                 amounts, used, near, steps, *bounds, partial(self._derivatives, rows)
@@ -107,7 +108,7 @@ class _Group(ABC):
         raise SolverError(f"the subproblem of {name} failed in {', '.join(solvers)}")
 
     def _solve(
-        self, rows: Ints, anchor: Floats, step_size: Floats, solver: str
+        self, rows: Ints, anchor: Floats, step_size: Floats, solver: str, fast: bool
     ) -> tuple[Floats, Mask, Floats]:
         """The amounts, the links in use, and the prices, which are NaN where the solver failed."""
         last = self._last[rows]
@@ -121,22 +122,10 @@ class _Group(ABC):
         data |= {"agreed": last / money, "alpha": (alpha + linear) * root_step / value}
         data |= {"root_step": root_step / money, "lower": self._lower[rows] / money}
         data["upper"] = self._upper[rows] / money
-        shares, signs, duals = _solve_each(self._subproblem, data, solver)
+        answers = self._solver.solve(data, solver, fast)
+        (shares, signs), duals = np.hsplit(np.nan_to_num(answers[:, :-1]), 2), answers[:, -1]
         amounts = np.maximum(money * shares, 0)
         return amounts, amounts > step_size * signs * value / money, duals * (value / money)[:, 0]
-
-
-def _solve_each(node: Subproblem, data: dict[str, Floats], solver: str) -> tuple[Floats, ...]:
-    shares, signs = np.zeros((2, *data["agreed"].shape))
-    price = np.full(len(shares), np.nan)
-    for row in range(len(shares)):
-        for name, parameter in node.data.items():
-            parameter.value = data[name][row]
-        if attempt(node.program, solver, 1e-9, enforce_dpp=True):
-            shares[row], signs[row] = node.amounts.value, node.signs.dual_value
-            cap, floor = (0 if b is None else np.sum(b.dual_value) for b in (node.cap, node.floor))
-            price[row] = cap - floor
-    return shares, signs, price
 
 
 def _centred(curves: Curves, z: Floats) -> tuple[Floats, Floats, Floats]:

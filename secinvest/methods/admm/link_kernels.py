@@ -36,7 +36,7 @@ def tuned(
     step_size: Floats,
     plan_then: Floats,
     dual_then: Floats,
-    weight: Floats,
+    slope: Floats,
     start: Ints,
 ) -> tuple[Floats, Floats]:
     """Each link's new step size and dual. The step grows while the amount moves, else shrinks."""
@@ -48,7 +48,7 @@ def tuned(
             noise = 1e-11 * (plan[link] + abs(dual[link])) + 1e-300
             moved = abs(plan[link] - plan_then[link]) + noise
             factor = np.sqrt(moved / (abs(dual[link] - dual_then[link]) + noise))
-            natural = (plan[link] + mean) / (abs(dual[link]) + abs(weight[link]) * step_size[link])
+            natural = (plan[link] + mean) / (abs(dual[link]) + abs(slope[link]) * step_size[link])
             if 0 < natural < np.inf:
                 factor = min(max(factor, natural / _MOST_SPREAD), natural * _MOST_SPREAD)
             factor = min(max(factor, 1 / _MOST_CHANGE), _MOST_CHANGE)

@@ -96,7 +96,7 @@ class Accelerated(Variant):
         state, problem = self.state, self.problem
         return link_kernels.tuned(
             *(state.plan, state.dual, state.step_size, state.plan_then, state.dual_then),
-            *(problem.utilities.weight, problem.sources.start),
+            *(problem.utilities.slope(state.plan), problem.sources.start),
         )
 
 

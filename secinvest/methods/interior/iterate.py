@@ -10,7 +10,8 @@ from secinvest.methods.interior.one_period import OnePeriod
 from secinvest.model.problem import Problem
 from secinvest.proof.certificate import Duals
 
-_TO_BOUNDARY = 0.99
+_OFF_BOUNDARY = 1e-3, 1e-2  # how far a step stays from the bounds, late and early
+_REMEASURE = 4  # steps between two readings of the loss, which only scales the error
 
 
 class Iterate:
@@ -27,6 +28,7 @@ class Iterate:
     _pinned_prices: Floats
     _implied: Floats  # the marginal loss that the prices imply, which the true one approaches
     _curvature: Floats
+    _steps = 0
     _weight: Floats | float = 1.0  # of each target's loss
 
     def __init__(self, problem: Problem) -> None:
@@ -67,7 +69,8 @@ class Iterate:
         if not np.isfinite(least + prices.sum() + dual_growth.sum()):
             raise FloatingPointError
         least = np.minimum(slack_growth, dual_growth).min(initial=least)
-        length = _TO_BOUNDARY / max(-least, _TO_BOUNDARY)
+        most = 1 - np.clip(np.sqrt(self.error), *_OFF_BOUNDARY)
+        length = most / max(-least, most)
 
         kernels.move(*self._links, self._growth, self._gain, length, self._totals)
         self._slack *= 1 + length * slack_growth
@@ -78,6 +81,7 @@ class Iterate:
             self._implied + length * (foreseen - self._implied), 0.01 * self._implied
         )
         self._rows = self._nodes.rows(self._totals)
+        self._steps += 1
         self._moved(length)
         self._measure()
 
@@ -94,7 +98,7 @@ class Iterate:
         self._implied = problem.losses.marginal(self._rows[self._stocks])
         saved = self._nodes.on_nodes(self._on_stocks(self._weight * self._implied))[:n]
         worth = plan * (targets.spread(saved) + np.abs(problem.utilities.slope(plan)))
-        product = 0.1 * worth.mean() or 1.0
+        product = 0.3 * worth.mean() or 1.0
         price = np.r_[np.zeros(n), sources.sum(worth + product)] / np.maximum(self._totals, TINY)
         price = self._nodes.on_budgets(price)
         self._amount = plan[targets.order]
@@ -122,18 +126,22 @@ class Iterate:
         self._pinned_residual = bounds.pinned_at - self._rows[bounds.pinned]
 
         # Where most of the loss cannot be reduced, a small gap would still leave totals loose.
-        self._perceived = losses.perceived(received)
-        perceived = (self._weight * self._perceived).sum()
-        movable = dot(self._weight * self._marginal, received) + 1e-3 * perceived
-        self._scale = max(min(perceived, movable) + utility, TINY)
+        if self._steps % _REMEASURE == 0:
+            self._perceived = (self._weight * losses.perceived(received)).sum()
+        movable = dot(self._weight * self._marginal, received) + 1e-3 * self._perceived
+        self._scale = max(min(self._perceived, movable) + utility, TINY)
         residuals = np.r_[self._residual / bounds.limit, self._pinned_residual / bounds.pinned_at]
         self.residuals = float(np.abs(residuals).max()), self._dual_residual / self._scale
         self.error = max((self._products + self._dual_residual) / self._scale, self.residuals[0])
 
     def _factor(self) -> None:
         # Newton's tangent creeps along an exponential. The secant to the implied one lands on it.
-        distance = np.abs(self._level - np.log(self._implied)).clip(1e-9, 1e3)
-        secant = np.maximum(self._marginal, self._implied) * -np.expm1(-distance) / distance
+        ratio = (self._marginal / self._implied).astype(np.float32)  # it only steers, and is faster
+        distance = np.abs(np.log(ratio))
+        far = np.flatnonzero(~(distance < 80))
+        distance[far] = np.abs(self._level[far] - np.log(self._implied[far]))
+        distance = distance.clip(1e-9, 1e3)
+        secant = np.maximum(self._marginal, self._implied) * (-np.expm1(-distance) / distance)
         self._curvature = np.fmax(secant * self._fall, 0)
         hessian = self._bounds.by_row((self._duals / self._slack)[self._bounds.pairs])
         hessian[self._stocks] += self._loss_hessian()

@@ -11,7 +11,6 @@ from secinvest.common.arrays import Floats, Ints
 from secinvest.methods.jit import Kernel
 
 _PROXIMAL = 1e-10  # caps a link's scaling, beside which rounding would drown its nodes' own terms
-_NEGLIGIBLE = 1e-5  # in a preconditioner
 
 
 @Kernel
@@ -133,44 +132,3 @@ def move(
             received += carried
             totals[source[link]] += carried
         totals[x] = received
-
-
-@Kernel
-def couple(column: Ints, start: Ints, scaling: Floats, pivot: Floats, gram: Floats) -> None:
-    """Adds to the lower half of `gram` the coupling that eliminating each row leaves behind."""
-    for row in range(len(start) - 1):
-        inverse = 1 / pivot[row]
-        for link in range(start[row], start[row + 1]):
-            share, sums = scaling[link] * inverse, gram[column[link]]
-            for other in range(start[row], link + np.uint32(1)):
-                sums[column[other]] += share * scaling[other]
-
-
-@Kernel
-def couple_periods(
-    share: Floats,
-    column: Ints,
-    start: Ints,
-    own: Floats,
-    held: Floats,
-    crowding: Floats,
-    lasting: Floats,
-    reach: int,
-    band: Floats,
-) -> None:
-    """Adds share' G share to a lower band, for `Chains.inverse` as G with the diagonal `own`."""
-    for first in range(len(start) - 1):
-        for link in range(start[first], start[first + 1]):
-            if share[link] < _NEGLIGIBLE:
-                continue
-            here, sums = column[link], band[column[link]]
-            for other in range(link, start[first + 1]):
-                sums[column[other] - here] += own[first] * share[link] * share[other]
-            left = held[first] * share[link]
-            for later in range(first + 1, min(first + reach + 1, len(start) - 1)):
-                if crowding[later] > 0:
-                    for other in range(start[later], start[later + 1]):
-                        sums[column[other] - here] -= crowding[later] * left * share[other]
-                left *= lasting[later]
-                if left <= _NEGLIGIBLE * held[first]:
-                    break

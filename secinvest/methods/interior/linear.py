@@ -14,13 +14,14 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import LinearOperator, cg
 
 from secinvest.common.arrays import Floats, Ints
-from secinvest.methods.interior import kernels
+from secinvest.methods.interior import matrix_kernels as kernels
 
 Solve = Callable[[Floats], Floats]
 
 _DENSE_WORK, _SPARSE_WORK = 3_000, 2_000  # operations a link that one factorization may take
 _ALWAYS_DENSE, _HUBS = 150, 300  # nodes
 _FULL = 0.15  # the share of all possible links from which BLAS beats a loop over pairs
+_PAIRS = 30  # of links that meet at an eliminated node, a link
 _CG_STEPS = 500
 
 
@@ -30,18 +31,34 @@ class System(Protocol):
 
 
 def system_for(links: sparse.csr_array) -> System:
+    if _has_a_small_side(links):
+        return Eliminated(links, dense=True)
+    if is_tangled(links):
+        return Iterative(links)
+    degrees = (
+        np.diff(links.indptr) if links.shape[0] >= links.shape[1] else np.bincount(links.indices)
+    )
+    return (
+        Eliminated(links, dense=False)
+        if degrees @ degrees.astype(float) <= _PAIRS * links.nnz
+        else Sparse(links)
+    )
+
+
+def is_tangled(links: sparse.csr_array) -> bool:
+    """Whether a factorization would fill in too much."""
+    return not _has_a_small_side(links) and _elimination_work(links) > _SPARSE_WORK * links.nnz
+
+
+def _has_a_small_side(links: sparse.csr_array) -> bool:
     few = min(links.shape)
-    if few <= _ALWAYS_DENSE or few**3 / 3 <= _DENSE_WORK * links.nnz:
-        return Dense(links)
-    if _elimination_work(links) <= _SPARSE_WORK * links.nnz:
-        return Sparse(links)
-    return Iterative(links)
+    return few <= _ALWAYS_DENSE or few**3 / 3 <= _DENSE_WORK * links.nnz
 
 
-class Dense:
-    """Eliminates the larger side, and factors the small dense matrix that remains."""
+class Eliminated:
+    """Eliminates the larger side, and factors the matrix that remains, densely or sparsely."""
 
-    def __init__(self, links: sparse.csr_array) -> None:
+    def __init__(self, links: sparse.csr_array, dense: bool) -> None:
         n, m = links.shape
         self._many, self._few, self._order = slice(0, n), slice(n, None), None
         if n < m:
@@ -49,36 +66,60 @@ class Dense:
             links.data = np.arange(links.nnz)
             links = links.T.tocsr()
             self._order = links.data
-        self._links, self._transposed = links, links.T
+        self._links, self._dense = links, dense
         self._layout = links.indices.astype(np.uint32), links.indptr.astype(np.uint32)
+        if not dense:
+            links.data = np.ones(links.nnz)
+            self._matrix = sparse.csc_matrix(sparse.triu(links.T @ links))
+            self._matrix.sort_indices()
+            self._entries = kernels.pair_entries(
+                *self._layout, self._matrix.indices, self._matrix.indptr
+            )
+            self._factors: Any = None
 
     def factor(self, scaling: Floats, diagonal: Floats, tolerance: float) -> Solve:
-        links, many, few = self._links, self._many, self._few
-        links.data = self._transposed.data = (
-            scaling if self._order is None else scaling[self._order]
+        many, few, layout = self._many, self._few, self._layout
+        scaling, inverse = (
+            scaling if self._order is None else scaling[self._order],
+            1 / diagonal[many],
         )
-        pivot, scale = diagonal[many], 1 / np.sqrt(diagonal[few])
-        if links.nnz > _FULL * links.shape[0] * links.shape[1]:
-            matrix = links.toarray()
-            matrix /= np.sqrt(pivot)[:, None]
-            gram = matrix.T @ matrix
-        else:
-            gram = np.zeros((len(scale), len(scale)))
-            kernels.couple(*self._layout, links.data, pivot, gram)
-        cholesky = _cholesky(np.eye(len(scale)) - gram * scale * scale[:, None])
+        remaining = (self._densely if self._dense else self._sparsely)(
+            scaling, inverse, diagonal[few]
+        )
 
         def solve(right: Floats) -> Floats:
-            answer, first = np.empty(len(right)), right[many] / pivot
-            reduced = scale * (right[few] - self._transposed @ first)
-            answer[few] = scale * linalg.lapack.dpotrs(cholesky, reduced, lower=True)[0]
-            answer[many] = first - links @ answer[few] / pivot
+            answer = right.copy()
+            kernels.eliminate(*layout, scaling, inverse, answer[many], answer[few])
+            answer[few] = remaining(answer[few])
+            kernels.substitute(*layout, scaling, inverse, answer[many], answer[few])
             return answer
 
         return solve
 
+    def _densely(self, scaling: Floats, inverse: Floats, diagonal: Floats) -> Solve:
+        links, scale = self._links, 1 / np.sqrt(diagonal)
+        if links.nnz > _FULL * links.shape[0] * links.shape[1]:
+            links.data = scaling
+            matrix = links.toarray()
+            matrix *= np.sqrt(inverse)[:, None]
+            gram = matrix.T @ matrix
+        else:
+            gram = np.zeros((len(scale), len(scale)))
+            kernels.couple(*self._layout, scaling, inverse, gram)
+        cholesky = _cholesky(np.eye(len(scale)) - gram * scale * scale[:, None])
+        return lambda right: scale * linalg.lapack.dpotrs(cholesky, scale * right, lower=True)[0]
+
+    def _sparsely(self, scaling: Floats, inverse: Floats, diagonal: Floats) -> Solve:
+        values = self._matrix.data
+        values[:] = 0
+        values[self._matrix.indptr[1:] - 1] = diagonal
+        kernels.couple_sparsely(scaling, self._layout[1], inverse, self._entries, values)
+        self._factors = _factored(self._matrix, self._factors)
+        return self._factors.solve
+
 
 class Sparse:
-    """Factors the whole matrix, for networks that fall apart once their hubs are removed."""
+    """Factors the whole matrix, for networks with hubs on both sides."""
 
     def __init__(self, links: sparse.csr_array) -> None:
         self._matrix, self._entries = _upper_triangle(_ends(links), sum(links.shape))
@@ -86,10 +127,7 @@ class Sparse:
 
     def factor(self, scaling: Floats, diagonal: Floats, tolerance: float) -> Solve:
         self._matrix.data = np.concatenate([scaling, diagonal])[self._entries]
-        if self._factors is None:
-            self._factors = qdldl.Solver(self._matrix, upper=True)
-        else:
-            self._factors.update(self._matrix, upper=True)
+        self._factors = _factored(self._matrix, self._factors)
         return self._factors.solve
 
 
@@ -124,6 +162,13 @@ class Iterative:
         )[0]
 
 
+def _factored(upper: sparse.csc_matrix, earlier: Any) -> Any:
+    if earlier is None:
+        return qdldl.Solver(upper, upper=True)
+    earlier.update(upper, upper=True)
+    return earlier
+
+
 def _cholesky(matrix: Floats) -> Floats:
     """From the lower half. Rounding can cost definiteness, which a larger diagonal restores."""
     for shift in 10.0 ** np.arange(-15, 0):
@@ -149,12 +194,6 @@ def _upper_triangle(ends: Ints, size: int) -> tuple[sparse.csc_matrix, Ints]:
 
 def _elimination_work(links: sparse.csr_array) -> float:
     """An estimate of the sparse factorization's cost: the envelope without the hubs."""
-    ends, size = _ends(links), sum(links.shape)
-    ordinary = np.ones(size, bool)
-    ordinary[np.argpartition(-np.bincount(ends.ravel()), _HUBS)[:_HUBS]] = False
-    ends = ends.compress(ordinary[ends[0]] & ordinary[ends[1]], axis=1)
-    graph = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), (size, size))
-    position = np.argsort(csgraph.reverse_cuthill_mckee(graph))[ends]
-    width = np.zeros(size, int)
-    np.maximum.at(width, position.max(axis=0), np.abs(position[0] - position[1]))
-    return float(np.square(width, dtype=float).sum())
+    degree = np.r_[np.diff(links.indptr), np.bincount(links.indices, minlength=links.shape[1])]
+    degree[np.argpartition(-degree, _HUBS)[:_HUBS]] = 0
+    return kernels.envelope(links.indices, links.indptr, degree > 1)

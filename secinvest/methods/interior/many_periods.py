@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 
 from secinvest.common.arrays import TINY, Floats, dot
 from secinvest.methods.chains import Chains, kept_by_period
-from secinvest.methods.interior import kernels
+from secinvest.methods.interior import matrix_kernels as kernels
 from secinvest.methods.interior.bounds import Bounds, node_bounds
 from secinvest.methods.interior.linear import Solve
 from secinvest.model.problem import Problem

@@ -15,7 +15,8 @@ from secinvest.proof.ledger import Ledger
 
 _ITERATIONS = 200
 _GAP = 1e-9
-_ATTEMPTS = 6
+_POLISH = 10  # polishing gains about this much
+_ATTEMPTS = 7
 
 
 def run(problem: Problem, options: Options, ledger: Ledger) -> None:
@@ -48,7 +49,7 @@ def _converge(reduced: Presolved, options: Options, ledger: Ledger, pressed: lis
             attempts = _ATTEMPTS
         candidate = None
         stalled = before < min(point.error, options.tol / 10)
-        if point.error <= goal or stalled or attempts or pressed or iteration == last:
+        if point.error <= _POLISH * goal or stalled or attempts or pressed or iteration == last:
             attempts += 1
             candidate = offer_polished(ledger, *reduced.expand(point.plan, point.duals))
         ledger.record(iteration, candidate, point.residuals)

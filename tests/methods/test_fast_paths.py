@@ -1,0 +1,82 @@
+"""Each shortcut against the plain way."""
+
+import csv
+
+import numpy as np
+import pandas as pd
+import pytest
+from hard_networks import in_dollars, log_utilities
+from scipy.sparse import csr_array
+from support import FAULTS, case, edit
+
+import secinvest as si
+from secinvest.io import csv_tables
+from secinvest.methods.admm import node_solver
+from secinvest.methods.interior import linear
+
+
+def test_clarabel_in_place_agrees_with_a_plain_re_solve(monkeypatch):
+    solve, gaps = node_solver.NodeSolver.solve, []
+
+    def both(self, data, solver, fast):
+        plain = solve(self, data, solver, False)
+        with monkeypatch.context() as patch:
+            patch.setattr(node_solver, "attempt", lambda *_, **__: 0)  # no falling back
+            gaps.append(np.abs(solve(self, data, solver, True) - plain).max())
+        return plain
+
+    monkeypatch.setattr(node_solver.NodeSolver, "solve", both)
+    with pytest.warns(si.SecinvestWarning):
+        si.solve(case("bounds"), nodes="cvxpy", max_iter=4)
+    assert len(gaps) > 20 and np.max(gaps) < 1e-3
+
+
+def test_log_utilities_in_dollars():
+    network = si.load(FAULTS / "log-utility-dollars")
+    result = si.solve(network, "admm")
+    assert result.status == "optimal" and result.iterations <= 31
+    assert result.objective == pytest.approx(52_578_697, rel=3e-6)
+    for network in [*map(log_utilities, range(20)), *map(in_dollars, range(10))]:
+        assert si.solve(network, "admm").status == "optimal"
+
+
+@pytest.mark.parametrize("shape", [(30, 12), (12, 30)])
+@pytest.mark.parametrize("dense", [True, False])
+def test_elimination_solves_the_newton_system(shape, dense):
+    random = np.random.default_rng(0)
+    links = random.random(shape) * (
+        (random.random(shape) < 0.1) | (np.add.outer(*map(np.arange, shape)) % 12 == 0)
+    )
+    diagonal, right = np.r_[links.sum(axis=1), links.sum(axis=0)] + 0.1, random.random(42)
+    matrix = np.diag(diagonal)
+    matrix[: shape[0], shape[0] :], matrix[shape[0] :, : shape[0]] = links, links.T
+    solve = linear.Eliminated(csr_array(links), dense).factor(links[links > 0], diagonal, 0)
+    assert solve(right) == pytest.approx(np.linalg.solve(matrix, right))
+
+
+def test_auto_takes_admm_on_a_large_map_only():
+    networks = si.random_network(112**2, shape="map"), si.random_network(3_000)
+    assert [si.solve(network).method for network in networks] == ["admm", "interior"]
+
+
+def test_a_long_file_reads_as_a_short_one(tmp_path):
+    network = si.random_network(12_000, 10, 2)
+    network.save(tmp_path)
+    assert si.load(tmp_path) == network
+    weight = str(network.links["weight"].iloc[-1])
+    edit(tmp_path / "links.csv", weight, "35%")
+    assert si.load(tmp_path).links["weight"].iloc[-1] == 0.35
+    edit(tmp_path / "links.csv", "35%", "nan")
+    with pytest.raises(si.InputError, match="row 24001, column 'weight'"):
+        si.load(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "quoting"), [('a "b",\nc', csv.QUOTE_MINIMAL), ("a;b", csv.QUOTE_NONNUMERIC)]
+)
+def test_files_are_what_python_s_csv_writes(tmp_path, name, quoting):
+    rows = [[name, 0.0, 1], ["x", 1e-7, 2], ["", -0.0, 3], ["y", None, 4]]
+    csv_tables.write(pd.DataFrame(rows, columns=["a", "b", "c"]), tmp_path / "ours.csv")
+    with (tmp_path / "plain.csv").open("w", newline="") as file:
+        csv.writer(file, lineterminator="\n", quoting=quoting).writerows([["a", "b", "c"], *rows])
+    assert (tmp_path / "ours.csv").read_bytes() == (tmp_path / "plain.csv").read_bytes()
