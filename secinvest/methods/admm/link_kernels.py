@@ -37,6 +37,7 @@ def tuned(
     plan_then: Floats,
     dual_then: Floats,
     slope: Floats,
+    bend: Floats,
     start: Ints,
 ) -> tuple[Floats, Floats]:
     """Each link's new step size and dual. The step grows while the amount moves, else shrinks."""
@@ -50,7 +51,9 @@ def tuned(
             factor = np.sqrt(moved / (abs(dual[link] - dual_then[link]) + noise))
             natural = (plan[link] + mean) / (abs(dual[link]) + abs(slope[link]) * step_size[link])
             if 0 < natural < np.inf:
-                factor = min(max(factor, natural / _MOST_SPREAD), natural * _MOST_SPREAD)
+                # Where a utility bends sharply, small amounts matter beside large ones.
+                least = natural / max(bend[link] * mean, 1.0) if len(bend) else natural
+                factor = min(max(factor, least / _MOST_SPREAD), natural * _MOST_SPREAD)
             factor = min(max(factor, 1 / _MOST_CHANGE), _MOST_CHANGE)
             new_size[link], new_dual[link] = step_size[link] * factor, dual[link] * factor
     return new_size, new_dual

@@ -93,10 +93,11 @@ class Accelerated(Variant):
         return 3 + self.state.tuned_at // 200
 
     def _tuned(self) -> tuple[Floats, Floats]:
-        state, problem = self.state, self.problem
+        state, problem, curves = self.state, self.problem, self.problem.utilities.curves
+        bend = np.empty(0) if curves.linear else curves.bend(state.plan)
         return link_kernels.tuned(
             *(state.plan, state.dual, state.step_size, state.plan_then, state.dual_then),
-            *(problem.utilities.slope(state.plan), problem.sources.start),
+            *(problem.utilities.slope(state.plan), bend, problem.sources.start),
         )
 
 
