@@ -13,6 +13,7 @@ from secinvest.errors import (
 from secinvest.methods.waterfill import thresholds
 from secinvest.model.curves import AttackModel, Utility
 from secinvest.model.network import Network, load
+from secinvest.model.privacy import privatize
 from secinvest.model.random import random_network
 from secinvest.model.weighting import Weighting
 from secinvest.result import Result, load_result
@@ -44,6 +45,7 @@ __all__ = [
     "node_steps",
     "paper",
     "plot",
+    "privatize",
     "random_network",
     "schedule",
     "solve",

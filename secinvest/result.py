@@ -15,6 +15,10 @@ from secinvest.common.version import __version__
 from secinvest.io import results as files
 from secinvest.io.outputs import Output
 
+_PRICE = (
+    "A price is the perceived loss, net of any utility, that one more unit of budget would save."
+)
+
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Result(Displayed):
@@ -51,6 +55,7 @@ class Result(Displayed):
     strikes: float | None = None
     share: float | None = None
     _eta: Floats | None = None  # as ADMM had tuned it for each row of the plan, for a warm start
+    _start: tuple[float, ...] = ()  # the true loss without spending, the funds, and what is spent
 
     @property
     def received(self) -> pd.Series:
@@ -67,8 +72,10 @@ class Result(Displayed):
         result_output(Path(folder).expanduser()).write(tables_of(self), summary_of(self))
 
     def _overview(self) -> tuple[list[str], dict[str, pd.DataFrame]]:
-        return headlines(self), {
-            "targets": self.by_target.sort_values("received", ascending=False, kind="stable"),
+        return [*headlines(self), _PRICE], {
+            "targets": self.by_target.round({"attack": 6}).sort_values(
+                "received", ascending=False, kind="stable"
+            ),
             "sources": self.by_source.sort_values("spent", ascending=False, kind="stable"),
         }
 
@@ -102,6 +109,7 @@ class Schedule(Result):
             f"{counted(self.periods, 'period')}, discount {self.discount:g}{', carry' * self.carry}"
         )
         stock = self.by_target.pivot(index="name", columns="period", values="stock")
+        stock = stock.where(stock > 1e-8 * stock.max(axis=None), 0.0)  # a solver's rounding
         shown = np.unique(np.linspace(0, self.periods - 1, 6).round().astype(int))
         stock = stock.iloc[np.argsort(-stock.sum(axis="columns"), kind="stable"), shown]
         tables = {"periods": self.by_period, "stock": stock.add_prefix("period ").reset_index()}
@@ -141,7 +149,17 @@ def summary_of(result: Result) -> dict[str, Any]:
 
 def headlines(result: Result) -> list[str]:
     status = result.status + " (NOT certified)" * (result.status != "optimal")
+    lead = []
+    if result._start:
+        before, funds, spent = result._start
+        left = funds - spent if funds - spent > 1e-6 * funds else 0
+        change = f" ({result.true_loss / before - 1:+.1%})" if before else ""
+        lead = [
+            f"Expected loss: {figure(before)} before, {figure(result.true_loss)} after{change}",
+            f"Money: {figure(spent)} spent, {figure(left)} left",
+        ]
     return [
+        *lead,
         f"Status: {status}, gap {result.gap:.1e} "
         f"({result.method}, {counted(result.iterations, 'iteration')}, {result.seconds:.2f} s)",
         f"Objective {figure(result.objective)}; perceived loss {figure(result.perceived_loss)}; "
@@ -152,6 +170,10 @@ def headlines(result: Result) -> list[str]:
             else []
         ),
     ]
+
+
+def with_start(result: Any, before: float, funds: float, spent: float) -> Any:
+    return replace(result, _start=(before, funds, spent))
 
 
 def tuned_eta(result: Result) -> Floats | None:

@@ -49,6 +49,7 @@ def solve(
     penalty: Penalty | None = None,
     strikes: float | None = None,
     share: float | None = None,
+    funds: float | str | None = None,
 ) -> Result:
     """Minimise a network's perceived loss less utility, and certify the plan.
 
@@ -58,6 +59,7 @@ def solve(
     variant: "accelerated" (the default), or "paper" for Algorithm 1.
     solver: any installed CVXPY solver with the cones, for the method "cvxpy" and CVXPY nodes.
     gamma, tau: override every row.
+    funds: scales the budgets to this sum.
     tol: the largest gap that counts as optimal.
     eta: fixes ADMM's penalty, which otherwise tunes itself.
     max_iter: the most iterations or rounds.
@@ -81,7 +83,8 @@ def solve(
     options = Options(
         method, nodes, variant, solver, tol, eta, max_iter, start, folder, callback, terms
     )
-    result = solve_quietly(overridden(network, gamma=gamma, tau=tau), options)
+    network = overridden(network, gamma=gamma, tau=tau)
+    result = solve_quietly(network if funds is None else network.replace(funds=funds), options)
     warn_unless_certified(result, tol)
     return result
 

@@ -13,7 +13,13 @@ from support import ROOT
 import secinvest as si
 
 ROWS = [["errors"], ["common"], ["tables"], ["io"], ["model"], ["proof", "result"], ["methods"]]
-ROWS += [["solve"], ["plot", "building_blocks"], ["studies", "distributed"], ["paper"], ["cli"]]
+ROWS += [
+    ["solve"],
+    ["plot", "building_blocks"],
+    ["studies", "distributed"],
+    ["paper", "report"],
+    ["cli"],
+]
 LAYERS = {package: row for row, packages in enumerate(ROWS) for package in packages}
 PACKAGE = ROOT / "secinvest"
 MODULES = set(PACKAGE.rglob("*.py")) - set(PACKAGE.glob("__*.py"))
@@ -110,8 +116,8 @@ def test_help_stands_alone(thing, cli):
     text = thing.__doc__
     assert "docs/" not in text
     assert [
-        name for name in inspect.signature(thing).parameters if name.strip("_") not in text
-    ] in ([], ["_eta"])
+        name for name in inspect.signature(thing).parameters if name[0] != "_" and name not in text
+    ] == []
     test = doctest.DocTestParser().get_doctest(text, {"si": si}, thing.__name__, None, 0)
     outcome = doctest.DocTestRunner().run(test)
     assert outcome.attempted and not outcome.failed

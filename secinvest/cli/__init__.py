@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from secinvest.cli import ranks, solving, studies
+from secinvest.cli import examples, ranks, reporting, solving, studies
 from secinvest.cli.terminal import guarded
 from secinvest.common.version import __version__
 
@@ -19,9 +19,9 @@ _app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (
-    *(solving.reproduce, solving.example, solving.solve, solving.schedule),
-    *(studies.compare, studies.sweep, studies.audit),
-    *(ranks.split, ranks.negotiate),
+    *(solving.reproduce, examples.example, solving.solve, solving.schedule),
+    *(studies.compare, studies.sweep, studies.audit, reporting.report),
+    *(ranks.split, ranks.privatize, ranks.negotiate),
 ):
     _app.command()(guarded(_command))
 

@@ -11,7 +11,7 @@ def flag(text: str, metavar: str | None = None) -> Any:
 
 
 Scenario = Annotated[
-    Path, typer.Argument(help="A folder of CSV files, an .xlsx workbook or a .toml file.")
+    Path, typer.Argument(help="A folder of CSV files, an .xlsx or .toml file, or a register.")
 ]
 Method = Annotated[str, flag("auto, cvxpy, waterfill, interior or admm.", "NAME")]
 Nodes = Annotated[str | None, flag("ADMM's node solvers: compiled (default) or cvxpy.", "KIND")]
@@ -25,6 +25,9 @@ MaxIter = Annotated[int | None, flag("The most iterations or rounds.", "N")]
 Checkpoint = Annotated[Path | None, flag("Save ADMM's state here, and resume from it.", "DIR")]
 Strikes = Annotated[float | None, flag("Add an attacker who strikes this many targets.", "K")]
 Share = Annotated[float | None, flag("The chance that it is the threat (default 1).", "S")]
+Funds = Annotated[
+    str | None, flag("The money to spend, such as 2M. It scales any budgets to this sum.", "AMOUNT")
+]
 Out = Annotated[
     Path | None, flag("A folder for the tables and plots, or an .xlsx workbook.", "PATH")
 ]

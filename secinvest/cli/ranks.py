@@ -1,4 +1,4 @@
-"""The commands split and negotiate."""
+"""The commands split, privatize and negotiate."""
 
 import sys
 import time
@@ -12,12 +12,14 @@ import typer
 from secinvest.cli import flags, terminal
 from secinvest.cli.terminal import NOT_CERTIFIED, OPTIMAL, tell
 from secinvest.common.display import as_text
-from secinvest.errors import InfeasibleError
+from secinvest.errors import InfeasibleError, InputError
 from secinvest.io.folders import check_is_folder, check_output
 from secinvest.io.results import PART_FOLDERS, as_json
 from secinvest.io.scenarios import scenario_files
 from secinvest.methods.options import Options
 from secinvest.model.network import load
+from secinvest.model.privacy import Noise
+from secinvest.model.privacy import privatize as run_privatize
 from secinvest.model.terms import Terms
 from secinvest.proof.ledger import Progress
 from secinvest.result import headlines
@@ -32,6 +34,7 @@ def split(
     parts: Annotated[int | None, flags.flag("How many (default: one a party).", "N")] = None,
     gamma: flags.Gamma = None,
     tau: flags.Tau = None,
+    funds: flags.Funds = None,
     encoding: flags.Encoding = None,
 ) -> int:
     """Split a scenario into one folder for each MPI rank."""
@@ -39,9 +42,37 @@ def split(
 
     check_is_folder(out, "the output of split")
     check_output(out, PART_FOLDERS, scenario_files(scenario))
-    table = write_parts(overridden(load(scenario, encoding), gamma=gamma, tau=tau), parts, out)
+    table = write_parts(
+        overridden(load(scenario, encoding, funds=funds), gamma=gamma, tau=tau), parts, out
+    )
     print(as_text(table, len(table)))
     tell(f"Next: mpiexec -n {len(table)} secinvest negotiate {out} --out RESULT")
+    return OPTIMAL
+
+
+def privatize(
+    scenario: Annotated[Path, typer.Argument(help="A scenario, or one owner's part folder.")],
+    epsilon: Annotated[float, flags.flag("The privacy spent; smaller hides more.", "E")],
+    out: Annotated[Path, flags.flag("Where to write the noisy copy.", "DIR")],
+    ratio: Annotated[float, flags.flag("Hide each loss up to this factor.", "R")] = 2,
+    seed: Annotated[
+        int | None, flags.flag("For experiments: it gives the noise away.", "N")
+    ] = None,
+    funds: flags.Funds = None,
+    encoding: flags.Encoding = None,
+) -> int:
+    """Write a copy with noise on the losses, to share or to negotiate with."""
+    from secinvest.distributed.private_parts import is_part, privatize_part
+
+    noise, inputs = Noise(epsilon, ratio, seed), scenario_files(scenario)
+    if any(old.samefile(own) for old in scenario_files(out) for own in inputs):
+        raise InputError(f"writing to {out} would overwrite the input: choose another place")
+    if is_part(scenario, encoding):
+        check_is_folder(out, "a part")
+        privatize_part(scenario, out, noise, encoding)
+    else:
+        run_privatize(load(scenario, encoding, funds=funds), epsilon, ratio, seed).save(out)
+    tell(f"Wrote the noisy copy to {out}. Reuse it: each new copy you share spends epsilon again.")
     return OPTIMAL
 
 

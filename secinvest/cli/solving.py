@@ -1,9 +1,8 @@
-"""The commands reproduce, example, solve and schedule."""
+"""The commands reproduce, solve and schedule."""
 
 import sys
 from contextlib import redirect_stdout
 from functools import partial
-from importlib import resources
 from pathlib import Path
 from typing import Annotated
 
@@ -13,11 +12,9 @@ from secinvest.cli import flags
 from secinvest.cli.terminal import NOT_CERTIFIED, OPTIMAL, tell
 from secinvest.common.interrupt import ctrl_c_noted
 from secinvest.common.progress import progress_line
-from secinvest.errors import InputError
-from secinvest.io.folders import check_is_folder, check_output, replacing
+from secinvest.io.folders import check_is_folder
 from secinvest.io.results import as_json
 from secinvest.io.scenarios import scenario_files
-from secinvest.io.tables import suffix_of
 from secinvest.methods.options import Options
 from secinvest.model.network import load
 from secinvest.model.terms import Terms
@@ -36,39 +33,20 @@ def reproduce(
     out: Annotated[Path, flags.flag("Where to write the panels and data.", "DIR")] = Path(
         "figures"
     ),
+    funds: flags.Funds = None,
     encoding: flags.Encoding = None,
 ) -> int:
     """Draw the paper's figures and check its claims."""
     check_is_folder(out, "the output of reproduce")
-    network = load(scenario, encoding) if scenario else case_study()
+    network = (
+        load(scenario, encoding, funds=funds) if scenario else case_study().replace(funds=funds)
+    )
     claims, certified = reproduce_paper(network, out, tell)
     print(claims)
     tell(f"Wrote the four panels and their data to {out}")
     if not certified:
         tell("warning: some solves are not certified; see the status columns of the data")
     return OPTIMAL if certified else NOT_CERTIFIED
-
-
-def example(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> int:
-    """Write a fictional scenario in dollars, to edit: a folder, an .xlsx or a .toml file."""
-    files = {file.name: file for file in (resources.files("secinvest") / "example").iterdir()}
-    if suffix_of(folder) in (".xlsx", ".toml"):
-        if folder.exists():
-            raise InputError(f"{folder} already exists: choose a new name")
-        with resources.as_file(resources.files("secinvest") / "example" / "targets.csv") as path:
-            load(path.parent).save(folder)
-        tell(f"Wrote a fictional scenario to {folder}. Try:\n  secinvest solve {folder}")
-        return OPTIMAL
-    check_output(folder)
-    taken = [*scenario_files(folder), *(folder / name for name in files)]
-    if existing := [path for path in taken if path.exists()]:
-        raise InputError(f"{existing[0]} already exists: choose a new folder")
-    with replacing(folder, sorted(files)) as stage:
-        for name, file in files.items():
-            (stage / name).write_bytes(file.read_bytes())
-    tell(f"Wrote a fictional scenario to {folder}. Try:\n  secinvest solve {folder}")
-    tell(f"  secinvest audit {folder} {folder / 'last_year.csv'}")
-    return OPTIMAL
 
 
 def solve(
@@ -83,6 +61,7 @@ def solve(
     eta: flags.Eta = None,
     max_iter: flags.MaxIter = None,
     checkpoint: flags.Checkpoint = None,
+    funds: flags.Funds = None,
     strikes: flags.Strikes = None,
     share: flags.Share = None,
     out: flags.Out = None,
@@ -98,7 +77,7 @@ def solve(
         result_output(out).check(scenario_files(scenario))
     # SCS prints its failures, which must not spoil --json.
     with progress_line("reading the scenario") as report, redirect_stdout(sys.stderr):
-        network = overridden(load(scenario, encoding), gamma=gamma, tau=tau)
+        network = overridden(load(scenario, encoding, funds=funds), gamma=gamma, tau=tau)
         report("solving")
         result = solve_quietly(network, options, report)
     warn_unless_certified(result, tol)
@@ -127,6 +106,7 @@ def schedule(
     tol: flags.Tol = 1e-6,
     eta: flags.Eta = None,
     max_iter: flags.MaxIter = None,
+    funds: flags.Funds = None,
     strikes: flags.Strikes = None,
     share: flags.Share = None,
     out: flags.Out = None,
@@ -134,11 +114,11 @@ def schedule(
     encoding: flags.Encoding = None,
 ) -> int:
     """Plan over several periods, and certify it."""
-    settings = {k: v for k, v in locals().items() if k not in ("scenario", "out", "json")}
+    settings = {k: v for k, v in locals().items() if k not in ("scenario", "funds", "out", "json")}
     if out:
         result_output(out).check([*scenario_files(scenario), *filter(None, [changes])])
     with redirect_stdout(sys.stderr):
-        result = run_schedule(load(scenario, encoding), **settings)
+        result = run_schedule(load(scenario, encoding, funds=funds), **settings)
     return _deliver(result, out, json)
 
 

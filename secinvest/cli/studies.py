@@ -22,6 +22,7 @@ from secinvest.io.results import as_json
 from secinvest.io.scenarios import scenario_files
 from secinvest.model.allocation import plan_file
 from secinvest.model.network import load
+from secinvest.model.registers import amount
 from secinvest.plot import style
 from secinvest.plot.files import draw_compare, draw_sweep
 from secinvest.solve import overridden
@@ -50,6 +51,7 @@ def compare(
     tol: flags.Tol = 1e-6,
     eta: flags.Eta = None,
     max_iter: flags.MaxIter = None,
+    funds: flags.Funds = None,
     strikes: flags.Strikes = None,
     share: flags.Share = None,
     out: flags.Out = None,
@@ -59,7 +61,7 @@ def compare(
     """Benchmark ADMM against the centralized optimum."""
     if out:
         Output(out, _COMPARE_FILES).check(scenario_files(scenario))
-    network = overridden(load(scenario, encoding), gamma=gamma, tau=tau)
+    network = overridden(load(scenario, encoding, funds=funds), gamma=gamma, tau=tau)
     chosen = None if methods is None else ",".join(methods).split(",")
     table = run_compare(
         network, chosen, tol=tol, eta=eta, max_iter=max_iter, strikes=strikes, share=share
@@ -76,6 +78,7 @@ def sweep(
     gamma: Annotated[list[str] | None, flags.flag(f"Values of gamma: {_GRID}.", "GRID")] = None,
     tau: Annotated[list[str] | None, flags.flag("Values of tau.", "GRID")] = None,
     budget: Annotated[list[str] | None, flags.flag("Multipliers of every budget.", "GRID")] = None,
+    funds: Annotated[list[str] | None, flags.flag("Sums to spend, such as 1M,2M.", "GRID")] = None,
     eta: Annotated[list[str] | None, flags.flag("Values of ADMM's penalty.", "GRID")] = None,
     strikes: Annotated[list[str] | None, flags.flag("Numbers of strikes.", "GRID")] = None,
     share: Annotated[list[str] | None, flags.flag("The attacker's shares.", "GRID")] = None,
@@ -94,7 +97,7 @@ def sweep(
 ) -> int:
     """Solve over a grid of gamma, tau, budget and other settings."""
     given = {"gamma": gamma, "tau": tau, "budget": budget, "eta": eta}
-    given |= {"strikes": strikes, "share": share}
+    given |= {"strikes": strikes, "share": share, "funds": funds}
     axes: dict[str, list[Any]] = {a: _values(a, texts) for a, texts in given.items() if texts}
     if variant:
         axes["variant"] = ",".join(variant).split(",")
@@ -102,8 +105,10 @@ def sweep(
         raise InputError(f"give an axis, such as --gamma, --tau or --budget: {_GRID}")
     if out:
         Output(out, _SWEEP_FILES).check(scenario_files(scenario))
-    settings = {"nodes": nodes, "tol": tol, "max_iter": max_iter, "totals": totals, "jobs": jobs}
-    table = run_sweep(load(scenario, encoding), method=method, **settings, **axes)  # type: ignore[arg-type]
+    settings: dict[str, Any] = {"method": method, "nodes": nodes, "tol": tol, "max_iter": max_iter}
+    network = load(scenario, encoding, funds=max(axes["funds"]) if funds else None)
+    settings |= axes
+    table = run_sweep(network, totals=totals, jobs=jobs, **settings)
     if out and len(table):
         with ctrl_c_noted():
             Output(out, _SWEEP_FILES).write({"sweep": table}, draw=partial(draw_sweep, table, axes))
@@ -119,6 +124,7 @@ def audit(
         Path, typer.Argument(help="A table of source,target,amount or of name,received.")
     ],
     tau: flags.Tau = None,
+    funds: flags.Funds = None,
     strikes: flags.Strikes = None,
     share: flags.Share = None,
     out: flags.Out = None,
@@ -130,7 +136,7 @@ def audit(
         Output(out, _AUDIT_FILES).check([*scenario_files(scenario), plan_file(plan)])
     with progress_line("auditing"):
         report = run_audit(
-            overridden(load(scenario, encoding), tau=tau),
+            overridden(load(scenario, encoding, funds=funds), tau=tau),
             plan,
             encoding=encoding,
             strikes=strikes,
@@ -157,19 +163,20 @@ def _values(axis: str, texts: list[str]) -> list[float]:
                 + ". It takes multipliers of every budget, such as 0.5,1,2"
                 * (axis == "budget")
             )
-            if ",0" in grouped[0]:
+            if ",0" in grouped[0] or axis == "funds":
                 raise InputError(mistake)
             tell(f"warning: {mistake}")
     text, values = ",".join(texts), list[float]()
+    number: Any = amount if axis == "funds" else float
     try:
         for item in text.split(","):
             if ":" not in item:
-                values.append(float(item))
+                values.append(number(item))
                 continue
             first, last, count = item.split(":")
-            if not (0 < int(count) <= _MOST_STEPS and np.isfinite(float(last) - float(first))):
+            if not (0 < int(count) <= _MOST_STEPS and np.isfinite(number(last) - number(first))):
                 raise ValueError
-            steps = np.linspace(float(first), float(last), int(count))
+            steps = np.linspace(number(first), number(last), int(count))
             values += [float(f"{step:.14g}") for step in steps]  # 0.3, not 0.30000000000000004
     except ValueError:
         raise InputError(f"--{axis} is {quoted(text)}: write {_GRID}") from None

@@ -21,6 +21,10 @@ _ODD = np.uint64(0x9E3779B97F4A7C15)
 def problem_of(part: Part, exchange: MpiExchange, terms: Terms) -> Problem:
     """Sources send a hash of each link's two names, and the targets look it up."""
     targets, sources, out, into = part.targets, part.sources, part.outgoing, part.incoming
+    for setting in (terms.strikes or 0, 1 if terms.share is None else terms.share):
+        with exchange.together():
+            if np.ptp(exchange.each(setting)):
+                raise InputError("the ranks were given different --strikes or --share")
     exchange.connect(out.rank)
 
     def matched(spelling: Callable[[Cells], Cells]) -> Ints:

@@ -1,10 +1,11 @@
 """Writes output so that a file is never half written and a folder never mixes two runs."""
 
+import glob
 import itertools
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -62,6 +63,11 @@ def replacing(folder: Path, owned: Sequence[str]) -> Iterator[Path]:
                 _swap(folder, stage, owned)
     if pressed:
         raise KeyboardInterrupt
+
+
+def write_file(path: Path, write: Callable[[Path], object]) -> None:
+    with replacing(path.parent, [glob.escape(path.name)]) as stage:
+        write(stage / path.name)
 
 
 def _swap(folder: Path, stage: Path, owned: Sequence[str]) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from secinvest.io import csv_tables
-from secinvest.io.folders import replacing
+from secinvest.io.folders import replacing, write_file
 from secinvest.io.tables import suffix_of, text_files
 from secinvest.io.workbook_writing import write_workbook
 from secinvest.tables.cells import as_keyword
@@ -25,11 +25,8 @@ def scenario_files(path: Path) -> list[Path]:
 
 def write_scenario(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     if suffix_of(path) in (".xlsx", ".toml"):
-        with replacing(path.parent, [glob.escape(path.name)]) as stage:
-            write = (
-                _write_toml if suffix_of(path) == ".toml" else partial(write_workbook, exact=True)
-            )
-            write(tables, stage / path.name)
+        write = _write_toml if suffix_of(path) == ".toml" else partial(write_workbook, exact=True)
+        write_file(path, lambda staged: write(tables, staged))
         return
     earlier = [
         glob.escape(file.name) for file in scenario_files(path) if file.name != "targets.csv"

@@ -46,29 +46,49 @@ def open_tables(
         return {
             name: toml_table(document[key], f"{path}, [[{name}]]") for name, key in keys.items()
         }
-    hint = f"; pass the folder that holds {path.name}" if suffix_of(path) in TEXT_SUFFIXES else ""
-    raise InputError(
-        f"{path} is not a folder of CSV files, an .xlsx workbook or a .toml file{hint}"
-    )
+    raise InputError(f"{path} is not a folder of CSV files, a CSV, an .xlsx or a .toml file")
+
+
+def open_lone_table(
+    path: Path, wanted: Wanted, more: Sequence[str], encoding: str | None
+) -> Table | None:
+    """The first of the wanted tables, if `path` is a file that has it alone, under any name."""
+    first, *others = wanted
+    known = [*wanted[first], *more]
+    if path.is_file() and suffix_of(path) in TEXT_SUFFIXES:
+        beside = {as_keyword(name) for name, _ in text_files(path.parent)}
+        if as_keyword(path.stem) in wanted and beside & {*others}:
+            raise InputError(f"{path} is one table of a scenario; pass the folder that holds it")
+        return open_single_table(path, known, (), encoding)
+    if path.is_file() and suffix_of(path) in WORKBOOK_SUFFIXES:
+        book = Workbook(path)
+        if not any(nearest(as_keyword(sheet), others, 0.75) for sheet in book.sheets):
+            names = (first, "register", "risks", "risk_register")
+            return book.tables({_one_of(book.sheets, names, path): known})[0]
+    return None
+
+
+def _one_of(found: Sequence[str], names: Sequence[str], path: Path) -> str:
+    named = [entry for name in names for entry in found if as_keyword(entry) == name]
+    if not named and len(found) != 1:
+        raise InputError(
+            f"{path} must hold one table, or one named '{names[0]}' (it has {listed(found)})"
+        )
+    return (named or found)[0]
 
 
 def open_single_table(
     path: Path, known: Sequence[str], names: Sequence[str], encoding: str | None = None
 ) -> Table:
     """The one table of a file. Among several, the first whose name is in `names`."""
-
-    def pick(found: Sequence[str]) -> str:
-        named = [entry for name in names for entry in found if as_keyword(entry) == name]
-        if not named and len(found) != 1:
-            raise InputError(f"{path} must hold one table, or one named '{names[0]}'")
-        return (named or found)[0]
-
     if suffix_of(path) in WORKBOOK_SUFFIXES:
         book = Workbook(path)
-        return book.tables({pick(book.sheets): known})[0]
+        return book.tables({_one_of(book.sheets, names, path): known})[0]
     if suffix_of(path) == ".toml":
         document = read_toml(path, encoding)
-        key = pick([key for key, value in document.items() if isinstance(value, list)])
+        key = _one_of(
+            [key for key, value in document.items() if isinstance(value, list)], names, path
+        )
         return toml_table(document[key], f"{path}, [[{key}]]")
     return csv_tables.parse(read_texts([path], encoding)[0], known, str(path))
 

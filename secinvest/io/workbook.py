@@ -24,7 +24,8 @@ from secinvest.tables.table import Table
 _BYTES_A_CELL = 32  # the reader holds every cell up to the last used row and column
 _DATE_FORMATS = {*range(14, 23), *range(45, 48)}
 _LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]|general', re.I)
-_SUMS = ("loss", "budget", "min", "max", "amount", "received")  # which merged rows might share
+_SUMS = ["loss", "budget", "min", "max", "amount", "received"]  # which merged rows might share
+_SUMS += ["loss_low", "loss_high", "halving_cost"]
 _RECALCULATE = "recalculate the workbook in a spreadsheet program and save it, or type the value"
 
 

@@ -15,7 +15,7 @@ from secinvest.model.part import Part
 from secinvest.model.problem import Problem
 from secinvest.proof.certificate import priced
 from secinvest.proof.ledger import Ledger
-from secinvest.result import Result, with_eta
+from secinvest.result import Result, with_eta, with_start
 
 _VANISHING = 745  # exp(-745) is the smallest float
 
@@ -27,7 +27,15 @@ def result_of(ledger: Ledger, held: Contents | Part) -> Result:
     immune = held.targets["probability"] == 0
     tables = node_tables(problem, plan, prices, proof.duals.attack, immune)
     result = Result(plan=held.link_table("amount", plan), **tables, **run_fields(ledger))
+    result = with_start(result, *starting_point(problem, plan))
     return result if ledger.eta is None else with_eta(result, held.in_table_order(ledger.eta))
+
+
+def starting_point(problem: Problem, plan: Floats) -> list[float]:
+    nothing = np.zeros(len(problem.targets))
+    before = problem.attacked(nothing, truly=True).losses.true(nothing).sum()
+    funds = problem.horizon.budgets if problem.horizon else problem.sources.upper
+    return problem.exchange.sum(before, funds.sum(), plan.sum()).tolist()
 
 
 def run_fields(ledger: Ledger) -> dict[str, Any]:
@@ -77,6 +85,6 @@ def _units_error() -> InputError:
     return InputError(
         "the budgets drive every attack probability below the smallest number that a float holds "
         "(underflow), so no plan can be told from another. This happens when budgets are in "
-        "dollars and the targets' 'efficacy' is left at 1. Set efficacy to 0.693 / (the spending "
-        "that halves the risk), such as 3.47e-6 for $200,000, or give budgets in larger units."
+        "dollars and the targets' 'efficacy' is left at 1. Give 'halving_cost', the spending "
+        "that halves the risk, or set efficacy to 0.693 / that, such as 3.47e-6 for $200,000."
     )

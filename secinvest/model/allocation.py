@@ -11,7 +11,7 @@ from secinvest.tables.reader import Reader
 from secinvest.tables.table import Faults, Table
 
 BY_LINK, BY_TARGET = ("source", "target", "amount"), ("name", "received")
-_RESULT_COLUMNS = ("probability", "perceived_probability")  # of by_target.csv, and no surprise
+_RESULT_COLUMNS = ("probability", "perceived_probability", "attack", "struck")  # no surprise
 
 
 @dataclass(frozen=True)

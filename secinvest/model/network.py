@@ -1,6 +1,6 @@
 """The immutable network of targets, sources and links."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from secinvest.common.arrays import Ints, summed
+from secinvest.common.arrays import Floats, Ints, summed
 from secinvest.common.display import Displayed
 from secinvest.common.text import counted, figure
 from secinvest.errors import InputError
 from secinvest.io.scenarios import write_scenario
-from secinvest.io.tables import open_tables
-from secinvest.model import suspicions
+from secinvest.io.tables import open_lone_table, open_tables
+from secinvest.model import registers, suspicions
+from secinvest.model.alternatives import STANDS_FOR
 from secinvest.model.changed_columns import changed, owner_of
 from secinvest.model.curves import BUILT_IN
 from secinvest.model.formulas import losses_of, utilities_of
@@ -76,6 +77,10 @@ class Network(Displayed):
         model). Optional: model (exponential, reciprocal or gordon_loeb), efficacy, exponent,
         frequency, gamma, elevation, weighting, decay, min, max and party.
     sources: name and budget. Optional: min, tau, utility (linear or log) and party.
+        A register may give loss_low and loss_high for loss, halving_cost for efficacy, and
+        frequency alone for probability.
+    funds: the money to spend, such as "2M", in place of sources. With sources, it scales their
+        budgets to that sum.
     links: source and target. Optional: weight. By default, every source is linked to every target.
 
     >>> network = si.Network(
@@ -84,15 +89,41 @@ class Network(Displayed):
     ... )
     """
 
-    def __init__(self, targets: Tabular, sources: Tabular, links: Tabular | None = None) -> None:
-        self._read(targets, sources, links, Faults())
+    def __init__(
+        self,
+        targets: Tabular,
+        sources: Tabular | None = None,
+        links: Tabular | None = None,
+        *,
+        funds: float | str | None = None,
+    ) -> None:
+        self._read(targets, sources, links, Faults(), funds=funds)
 
     def _read(
-        self, targets: Any, sources: Any, links: Any, faults: Faults, screen: bool = True
+        self,
+        targets: Any,
+        sources: Any,
+        links: Any,
+        faults: Faults,
+        screen: bool = True,
+        funds: Any = None,
     ) -> None:
         """screen: whether the tables are new, and so to be checked for likely mistakes."""
-        tables = {"targets": Table.of(targets, "targets"), "sources": Table.of(sources, "sources")}
-        targets = read_targets(tables["targets"], faults, screen)
+        tables, register = {"targets": Table.of(targets, "targets")}, sources is None
+        if register:
+            if funds is None:
+                raise InputError(
+                    f"{tables['targets'].origin} comes without a table 'sources', so say how much "
+                    "there is to spend: add --funds 2M (funds= in Python), or add that table"
+                )
+            tables["targets"] = registers.with_plain_headers(tables["targets"])
+            sources = {"name": ["funds"], "budget": [registers.amount(funds)]}
+        tables["sources"] = Table.of(sources, "sources")
+        targets = read_targets(tables["targets"], faults, screen, register)
+        if register and targets and not faults.count and len(targets["name"]):
+            registers.check_for_scores(
+                targets, registers.amount(funds), tables["targets"].origin, faults
+            )
         sources = read_sources(tables["sources"], faults, screen)
         for table, columns in zip(tables.values(), (targets, sources), strict=True):
             if columns is not None and not len(columns["name"]):
@@ -103,6 +134,7 @@ class Network(Displayed):
             links = read_links(table, targets, sources, faults)
         if faults.count or targets is None or sources is None:
             raise faults.error()
+        sources = sources if funds is None else registers.with_funds(sources, funds)
         self._links_given = links is not None
         links = links or _complete_links(len(targets["name"]), len(sources["name"]))
         if screen and (blank := targets.pop(NO_EFFICACY)).any():
@@ -145,6 +177,7 @@ class Network(Displayed):
 
         A column takes one value for every row, a sequence, or a mapping from names to the values
         that change. Setting `existing` clears `probability` in those rows, and the reverse.
+        `funds=` scales the budgets to a sum.
 
         >>> network = si.paper.case_study().replace(gamma=0.4, loss={"T1": 20})
         """
@@ -159,6 +192,7 @@ class Network(Displayed):
         links: Any = self._held.links if self._links_given else None
         if "weight" in changes or (links is not None and "utility" in changes):
             links = self.links  # the weights must be checked again
+        funds = changes.pop("funds", None)
         for column, value in changes.items():
             owner = owner_of(column)
             labels = self._labels.get(owner)
@@ -169,12 +203,16 @@ class Network(Displayed):
             table = targets if owner == "targets" else sources
             old = column_of(table, column)
             table[column], rows = changed(old, table["name"], labels, column, value)
-            other = {"existing": "probability", "probability": "existing"}.get(column)
+            other = {"existing": "probability", "probability": "existing", **STANDS_FOR}.get(column)
             if other and other not in changes:
                 table[other] = table[other].copy()
                 table[other][rows] = np.nan
         network = self._derived(targets, sources, links, screen=False)
-        network._labels = self._labels
+        if funds is not None:
+            network = with_columns(
+                network, sources=registers.with_funds(network._held.sources, funds)
+            )
+        network._labels, network._links_given = self._labels, links is not None
         return network
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -204,18 +242,22 @@ class Network(Displayed):
         return [headline], {"targets": targets, "sources": self.sources}
 
 
-def load(path: str | PathLike[str], encoding: str | None = None) -> Network:
-    """Open a scenario: a folder of CSV files, an .xlsx workbook or a .toml file.
+def load(
+    path: str | PathLike[str], encoding: str | None = None, *, funds: float | str | None = None
+) -> Network:
+    """Open a scenario: a folder of CSV files, an .xlsx workbook, a .toml file, or a register.
 
+    funds: the money to spend. A register, which is one CSV file or sheet of targets, needs it.
     path: its tables are named targets, sources and, optionally, links; `Network` lists the columns.
     encoding: of text files that are not in UTF-8, such as "cp1251". By default it is guessed.
 
     >>> si.paper.case_study().save("paper.xlsx")
     >>> network = si.load("paper.xlsx")
     """
-    return Network(
-        **open_tables(Path(path).expanduser(), TABLES, ("targets", "sources"), encoding, NUMERIC)
-    )
+    path = Path(path).expanduser()
+    if register := open_lone_table(path, TABLES, registers.NAMES, encoding):
+        return Network(register, funds=funds)
+    return Network(**open_tables(path, TABLES, ("targets",), encoding, NUMERIC), funds=funds)
 
 
 def contents(network: Network) -> Contents:
@@ -231,6 +273,15 @@ def with_columns(
     return network._derived(
         held.targets | (targets or {}), held.sources | (sources or {}), held.links, screen=False
     )
+
+
+def with_losses(network: Network, loss: Floats) -> Network:
+    """With valid new losses, and none of the warnings or row labels that might tell the old."""
+    held, changed = contents(network), object.__new__(Network)
+    targets = held.targets | {"loss": loss}
+    changed._held = replace(held, targets=targets, losses=losses_of(targets), notes=())
+    changed._links_given, changed._labels = network._links_given, {}
+    return changed
 
 
 def with_links(network: Network, source: Ints, target: Ints) -> Network:

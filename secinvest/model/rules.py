@@ -145,8 +145,24 @@ def _constraints(made: Any) -> Iterator[tuple[str, Any]]:
             name += f" ({printable(' '.join(str(rule).split()))})"
             if not rule.is_dcp() or isinstance(rule, cp.FiniteSet):
                 raise InputError(f"{name} {_NOT_CONVEX}")
-            if rule.size:
+            if (rule := _without_infinite_limits(rule)).size:
                 yield name, rule
+
+
+def _without_infinite_limits(rule: Any) -> Any:
+    if not isinstance(rule, Inequality):
+        return rule
+    free = np.zeros(rule.shape, bool)
+    for side, unlimited in zip(rule.args, (-np.inf, np.inf), strict=True):
+        free |= side.is_constant() and side.value == unlimited
+    if not free.any():
+        return rule
+    left, right = (cp.vec(side + np.zeros(rule.shape), order="C") for side in rule.args)
+    left, right = (
+        cp.Constant(s.value[~free.ravel()]) if s.is_constant() else s[~free.ravel()]
+        for s in (left, right)
+    )
+    return left <= right
 
 
 def _check_leaves(name: str, part: Any, plan: Any) -> None:

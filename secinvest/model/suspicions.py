@@ -46,6 +46,7 @@ def check_efficacy(
         faults.warn(
             origin,
             f"no 'efficacy' is given for {listed(targets['name'][blank].tolist())}, and the "
-            "default of 1 does not suit these budgets. Set it to 0.693 / (the spending that halves "
-            "the risk), or to 1 if one unit of money really divides the risk by 2.7",
+            "default of 1 does not suit these budgets. Give 'halving_cost', the spending that "
+            "halves the risk; or set efficacy to 0.693 / that, or to 1 if one unit of money really "
+            "divides the risk by 2.7",
         )

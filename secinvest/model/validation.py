@@ -7,10 +7,11 @@ import numpy as np
 
 from secinvest.common.arrays import Floats, Ints
 from secinvest.common.text import figure, listed, nearest
+from secinvest.model.alternatives import STANDS_FOR, read_efficacy, read_loss
 from secinvest.model.curves import AttackModel, Utility
 from secinvest.model.weighting import Weighting
 from secinvest.tables.cells import Cells, as_keyword
-from secinvest.tables.reader import Reader
+from secinvest.tables.reader import NO_SCORES, Reader
 from secinvest.tables.sum_rows import check_sum_rows
 from secinvest.tables.table import Faults, Table
 
@@ -21,13 +22,13 @@ UTILITIES = ("linear", "log")
 LATER_DEFAULTS = {"elevation": 1.0, "frequency": 1.0, "weighting": None, "decay": 0.0}
 TARGET_COLUMNS = (
     *("name", "loss", "model", "existing", "probability", "efficacy", "exponent", "gamma"),
-    *("min", "max", "party", *LATER_DEFAULTS),
+    *("min", "max", "party", *LATER_DEFAULTS, *STANDS_FOR),
 )
 SOURCE_COLUMNS = ("name", "budget", "min", "tau", "utility", "party")
 LINK_COLUMNS = ("source", "target", "weight")
 TABLES = {"targets": TARGET_COLUMNS, "sources": SOURCE_COLUMNS, "links": LINK_COLUMNS}
 _TEXT = {"name", "model", "utility", "party", "source", "target", "weighting"}
-NUMERIC = {*TARGET_COLUMNS, *SOURCE_COLUMNS, *LINK_COLUMNS} - _TEXT - {*LATER_DEFAULTS}
+NUMERIC = {*TARGET_COLUMNS, *SOURCE_COLUMNS, *LINK_COLUMNS} - _TEXT - {*LATER_DEFAULTS, *STANDS_FOR}
 _ODD_ELEVATION, _MOST_ELEVATION = 5, 20  # measured ones lie between about 0.3 and 3
 
 NO_EFFICACY = "#no efficacy"  # marks the rows that took the default, until they are screened
@@ -66,25 +67,36 @@ def open_table(
 
 def column_of(targets: Columns, name: str) -> Cells:
     """A column, or its default in every row."""
-    return targets[name] if name in targets else np.full(len(targets["name"]), LATER_DEFAULTS[name])
+    return (
+        targets[name]
+        if name in targets
+        else np.full(len(targets["name"]), LATER_DEFAULTS.get(name, np.nan))
+    )
 
 
-def read_targets(table: Table, faults: Faults, screen: bool = True) -> Columns | None:
+def read_targets(
+    table: Table, faults: Faults, screen: bool = True, register: bool = False
+) -> Columns | None:
     """The targets with every default filled in, or None if a required column is missing.
 
     screen: whether the table is the user's, with rows and columns that may be their own.
+    register: whether it came without sources. No earlier release took that, so it is read strictly.
     """
-    later = tuple(LATER_DEFAULTS) if screen else ()
-    reader = open_table(table, TARGET_COLUMNS, ("name", "loss"), faults, later)
+    later = {*LATER_DEFAULTS, *STANDS_FOR} - ({"frequency", *STANDS_FOR} if register else set())
+    headers = {as_keyword(header) for header, _ in table.columns}
+    required = ("name",) if headers & {"loss_low", "loss_high"} else ("name", "loss")
+    reader = open_table(table, TARGET_COLUMNS, required, faults, sorted(later) if screen else ())
     if not reader.complete:
+        if headers & {"impact", "severity", "likelihood", "consequence", "score", "rating"}:
+            faults.add(f"{table.origin} seems to hold scores, and {NO_SCORES}")
         return None
     columns = {
         "name": reader.unique_names("name"),
-        "loss": reader.numbers("loss", None),
+        "loss": read_loss(reader),
         "model": _read_choice(reader, "model", MODELS, AttackModel),
         "existing": reader.numbers("existing", np.nan),
         "probability": reader.numbers("probability", np.nan),
-        "efficacy": reader.numbers("efficacy", 1.0),
+        "efficacy": np.empty(0),
         "exponent": reader.numbers("exponent", 1.0),
         "gamma": reader.numbers("gamma", 1.0, signed=True),
         "min": reader.numbers("min", 0.0),
@@ -92,6 +104,10 @@ def read_targets(table: Table, faults: Faults, screen: bool = True) -> Columns |
         **_read_party(reader),
         **_read_later(reader),
     }
+    alone = ~reader.blank("frequency") | reader.faulty("frequency")
+    alone &= reader.blank("existing") & reader.blank("probability")
+    columns["probability"] = np.where(alone, 1.0, columns["probability"])
+    columns["efficacy"], no_efficacy = read_efficacy(reader, columns)
     gamma = columns["gamma"]
     reader.refuse("gamma", (gamma <= 0) | (gamma > 1), "write a number in (0, 1]; 1 is rational")
     reader.refuse(
@@ -104,7 +120,9 @@ def read_targets(table: Table, faults: Faults, screen: bool = True) -> Columns |
         faults.warn(reader.origin, "ignoring 'exponent' in rows whose model is not gordon_loeb")
     if screen:
         check_sum_rows(reader, columns["name"], columns["loss"], "loss")
-        columns[NO_EFFICACY] = reader.blank("efficacy")
+        if "loss_high" in reader.cells and not faults.count:  # means do not add up, but ends do
+            check_sum_rows(reader, columns["name"], reader.numbers("loss_high", 0.0), "loss_high")
+        columns[NO_EFFICACY] = no_efficacy
     return columns
 
 
@@ -173,7 +191,8 @@ def _read_later(reader: Reader) -> Columns:
             f"an 'elevation' of {elevation.max():g} looks like metres, but is used to scale the "
             "weighting function. If it is a height, start its header with '#'",
         )
-    with reader.tentatively("frequency"):
+    needed = bool((reader.blank("existing") & reader.blank("probability")).any())
+    with reader.tentatively("frequency", needed=needed):
         columns["frequency"] = reader.numbers("frequency", 1.0)
     with reader.tentatively("decay"):
         columns["decay"] = reader.numbers("decay", 0.0)
@@ -235,6 +254,8 @@ def _check_starting_risk(reader: Reader, columns: Columns) -> None:
         lambda row: (
             f"write a probability from 0 to 1, such as 0.35 or 35%. For {probability[row]:g} "
             f"percent write {probability[row]:g}%; attempts a year go in a column 'frequency'"
+            + ". A score from 1 to 5 is no probability"
+            * (probability[row] in (2, 3, 4, 5))
         ),
     )
     has_existing = ~np.isnan(existing) | reader.faulty("existing")
@@ -252,7 +273,7 @@ def _check_starting_risk(reader: Reader, columns: Columns) -> None:
     reader.refuse(
         "existing" if "existing" in reader.cells else "probability",
         ((model == "exponential") | (model == "reciprocal")) & ~has_existing & ~has_probability,
-        "give one of 'existing' and 'probability'",
+        "give one of 'existing' and 'probability', or 'frequency' alone",
     )
     reader.refuse(
         "existing",

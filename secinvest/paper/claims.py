@@ -1,16 +1,21 @@
 """The paper's claims, each judged by what was computed."""
 
 import textwrap
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from secinvest.common.text import figure, listed
+from secinvest.errors import SecinvestWarning
+from secinvest.methods.admm.rounds import Round
 from secinvest.methods.options import Options
 from secinvest.methods.waterfill import pooled_problem, thresholds_of
 from secinvest.model.network import Network, contents
+from secinvest.model.privacy import privatize
+from secinvest.model.problem import Problem
 from secinvest.paper.premises import (
     alike,
     complete,
@@ -205,6 +210,36 @@ def _admm_converges(runs: Runs) -> Finding:
     )
 
 
+def _losses_read_off(runs: Runs, network: Network) -> Any:
+    """From zero, a target asks each source for the same x, and eta * x is its marginal loss."""
+    seen: list[Round] = []
+    eta, problem = runs.tau["eta"].iloc[0], Problem.of(network)
+    finished(network, Options("admm", variant="paper", eta=eta, max_iter=1, callback=seen.append))
+    asked = problem.targets.max(contents(network).in_link_order(seen[0].asked)).clip(0)
+    total, targets = asked * problem.targets.degree, problem.targets
+    per_loss = replace(problem.losses, loss=np.ones(len(total))).marginal(total)
+    free = (total > targets.lower * (1 + 1e-9)) & (total < targets.upper * (1 - 1e-9))
+    return np.where(free, eta * asked / per_loss, np.nan)
+
+
+def _private(runs: Runs) -> Finding:
+    losses = contents(runs.network).losses.loss
+    with warnings.catch_warnings(action="ignore", category=SecinvestWarning):  # of losses of 0
+        noisy = privatize(runs.network, epsilon=1, seed=0)
+    read, hidden = (_losses_read_off(runs, network) for network in (runs.network, noisy))
+    if not (exposed := np.isfinite(read) & (losses > 0)).any():
+        return "every target's first request is at a bound, which this observer cannot read", None
+    error = np.abs(read[exposed] / losses[exposed] - 1).max()
+    factors = np.exp(np.abs(np.log(hidden[exposed] / losses[exposed])))
+    return (
+        "a source that knows all of a target but its loss reads that loss from the first request, "
+        f"for {exposed.sum():,} of {len(losses):,} targets, with a relative error of at most "
+        f"{max(error, 1e-12):.0e}. After privatize at epsilon 1, it is off by a median factor of "
+        f"{np.ma.median(np.ma.masked_invalid(factors)):.2f} in one draw",
+        error > _CLOSE,
+    )
+
+
 def _meets_op_a(runs: Runs) -> Finding:
     zero, op_a = runs.tau["true_loss"].iloc[0], runs.op_a.true_loss
     evidence = f"the true loss at tau 0 is {figure(zero)}, and OP-A's {figure(op_a)}"
@@ -311,4 +346,9 @@ _CLAIMS: list[tuple[str, Callable[[Runs], Finding], tuple[Callable[[Runs], str],
     (f"{_BELOW} (read as true loss).", _below_op_a_truly, (weighted,)),
     (f"{_BELOW} (read as perceived loss).", _below_op_a_as_perceived, (weighted,)),
     ("Case study: a larger tau yields a larger loss.", _tau_raises_loss, (weighted,)),
+    (
+        "The distributed algorithm is privacy-preserving (read as: losses stay hidden).",
+        _private,
+        (),
+    ),
 ]

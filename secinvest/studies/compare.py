@@ -151,7 +151,8 @@ def _rows(
         report(f"{name}: preparing")
         try:
             if callable(method):
-                _warm_up(network, problem, Options("admm"))
+                for nodes in (None, "cvxpy"):
+                    _warm_up(network, problem, Options("admm", nodes))
                 result = run_own(method, network, problem, options, duals_of(optimum), report)
             else:
                 result = _timed(network, problem, method, options, report)

@@ -13,7 +13,7 @@ from secinvest.errors import InputError
 from secinvest.io.tables import open_single_table
 from secinvest.model.allocation import BY_LINK, BY_TARGET, Allocation, plan_file, read_allocation
 from secinvest.model.network import Network, contents
-from secinvest.result import Result
+from secinvest.result import Result, Schedule
 from secinvest.tables.table import Table, Tabular
 
 Plan = Result | Tabular | pd.Series | ArrayLike | str | PathLike[str]
@@ -22,6 +22,8 @@ Plan = Result | Tabular | pd.Series | ArrayLike | str | PathLike[str]
 def allocation_of(
     network: Network, plan: Any, encoding: str | None, signed: bool = False
 ) -> Allocation:
+    if isinstance(plan, Schedule):
+        raise InputError("a schedule has several periods: give the plan of one")
     if isinstance(plan, str | PathLike):
         path = plan_file(Path(plan).expanduser())
         plan = open_single_table(path, (*BY_LINK, *BY_TARGET), ("plan", "by_target"), encoding)

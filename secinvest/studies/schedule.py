@@ -14,7 +14,7 @@ from secinvest.common.progress import progress_line
 from secinvest.errors import InfeasibleError, InputError
 from secinvest.methods.options import Method, NodeKind, Options, VariantName
 from secinvest.methods.polish import reported_prices
-from secinvest.methods.report import node_tables, run_fields
+from secinvest.methods.report import node_tables, run_fields, starting_point
 from secinvest.model.changes import by_period
 from secinvest.model.network import Network, contents
 from secinvest.model.periods import Periods
@@ -24,7 +24,7 @@ from secinvest.model.terms import Terms
 from secinvest.proof.certificate import Duals, certify, priced
 from secinvest.proof.feasibility import check_schedule_feasible
 from secinvest.proof.ledger import Candidate, Ledger, Progress
-from secinvest.result import Schedule
+from secinvest.result import Schedule, with_start
 from secinvest.solve import best_ledger, overridden, warn_unless_certified
 from secinvest.tables import limits
 from secinvest.tables.table import Tabular
@@ -96,7 +96,10 @@ def schedule(
         else:
             ledger = best_ledger(problem, options, report, started)
             prices = _prices(ledger)
-    result = _result(whole, ledger, prices, planner)
+    assert ledger.best
+    result = with_start(
+        _result(whole, ledger, prices, planner), *starting_point(problem, ledger.best.plan)
+    )
     warn_unless_certified(result, tol)
     return result
 

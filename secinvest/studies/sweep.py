@@ -17,6 +17,7 @@ from secinvest.common.text import counted, listed, quoted
 from secinvest.errors import InfeasibleError, InputError, SecinvestWarning
 from secinvest.methods.options import Method, NodeKind, Options
 from secinvest.model.network import Network, contents
+from secinvest.model.registers import amount, with_funds
 from secinvest.model.terms import Constraints, Penalty, Terms
 from secinvest.result import Result, summary_of
 from secinvest.solve import check_override, overridden
@@ -27,7 +28,12 @@ RECEIVED = "received_"
 _BUILT_IN = ("gamma", "tau", "budget")
 _OPTIONS, _TERMS = ("eta", "variant"), ("constraints", "penalty")
 _ATTACKER = ("strikes", "share")
-_LATER = (*_OPTIONS, *_ATTACKER, *_TERMS)  # ours only where the user's function does not take them
+_LATER = (
+    "funds",
+    *_OPTIONS,
+    *_ATTACKER,
+    *_TERMS,
+)  # ours only where the user's function does not take them
 _FIGURES = (
     *("status", "gap", "objective", "perceived_loss", "true_loss", "rational_loss"),
     *("excess_true_loss", "spent", "funded", "method", "seconds", "error"),
@@ -60,7 +66,7 @@ def sweep(
     excess_true_loss, spent, funded, method, seconds, error and each target's total.
 
     axes: lists of values. `gamma` and `tau` override every row, `budget` multiplies every budget,
-        and `eta`, `variant`, `strikes` and `share` are as in `solve`.
+        `funds` scales them to a sum, and `eta`, `variant`, `strikes` and `share` are as in `solve`.
     change: gets any other axis, and any of the later ones that it takes by name, as
         `change(network, axis=value)`. It returns the network to solve.
     method, nodes, tol, max_iter, constraints, penalty: as in `solve`.
@@ -149,12 +155,18 @@ class _PointSolver:
             network = self.change(network, **{a: point[a] for a in self.own if a in point})
             if not isinstance(network, Network):
                 raise InputError(f"change must return a Network, not a {type(network).__name__}")
-        if "budget" not in point:
+        funds, sources = (
+            None if "funds" in self.own else point.get("funds"),
+            contents(network).sources,
+        )
+        if funds is None and "budget" not in point:
             return network
-        sources = contents(network).sources
-        budget = sources["budget"] * point["budget"]
+        budget = (
+            sources if funds is None else with_funds(sources | {"min": 0 * sources["min"]}, funds)
+        )["budget"]
+        budget = budget * point.get("budget", 1)
         if len(short := sources["name"][budget < sources["min"]]):
-            raise InfeasibleError(f"the multiplied budget is below the min of {listed(short)}")
+            raise InfeasibleError(f"the budget at this point is below the min of {listed(short)}")
         return network.replace(budget=budget)
 
     def _figures(self, result: Result) -> Point:
@@ -194,6 +206,8 @@ def _grid(axes: dict[str, Any], change: Any, own: list[str]) -> dict[str, list[A
             for value in values:
                 check_override(axis, value)
             grid[axis] = [float(value) for value in values]
+        elif axis == "funds" and axis not in own:
+            grid[axis] = [amount(value) for value in values]
         elif change is None and axis in own:
             raise InputError(
                 f"the axis {quoted(axis)} is not one of {listed(ours, most=12)}, so it needs a "
@@ -202,7 +216,7 @@ def _grid(axes: dict[str, Any], change: Any, own: list[str]) -> dict[str, list[A
     if (most := max(grid.get("budget", [0]))) >= _SUM_OF_MONEY:
         warnings.warn(
             f"budget multiplies every budget, so {most:,.0f} means {most:,.0f} times as much. "
-            "If that is a sum of money, divide it by the total budget",
+            "If that is a sum of money, use funds",
             SecinvestWarning,
             3,
         )

@@ -1,5 +1,6 @@
 """Reads a table's known columns with care."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
@@ -23,6 +24,14 @@ from secinvest.tables.cells import (
 from secinvest.tables.table import Faults, Table
 
 _SHOWN_OF_A_KIND = 4
+_SCORE = re.compile(
+    r"(?<![a-z])(low|med|medium|moderate|high|critical|severe|major|minor|negligible|catastrophic"
+    r"|rare|unlikely|possible|likely|certain|red|amber|green|[hml])(?![a-z])(?<!\d[hml])(?<!\d_[hml])"
+)
+NO_SCORES = (
+    "scores are not money or probabilities. Give a sum of money for a loss or a cost, and events "
+    "a year in 'frequency' or a chance from 0 to 1 in 'probability'"
+)
 
 
 class Reader:
@@ -76,9 +85,9 @@ class Reader:
         self.faults.count += max(len(rows) - _SHOWN_OF_A_KIND, 0)
 
     @contextmanager
-    def tentatively(self, *columns: str) -> Iterator[None]:
+    def tentatively(self, *columns: str, needed: bool = False) -> Iterator[None]:
         """Around the reading of columns. If they are later ones, a fault only has them ignored."""
-        if columns[0] not in self._later:
+        if needed or columns[0] not in self._later:
             yield
             return
         faults, self.faults = self.faults, Faults(notes=self.faults.notes, known=self.faults.known)
@@ -114,9 +123,12 @@ class Reader:
         numbers = self._numbers[column]
         values = numbers.values
         self._settle(column, numbers)
+        unreadable = np.array(numbers.unreadable, int)
+        scores = [bool(_SCORE.search(as_keyword(self.cells[column][row]))) for row in unreadable]
+        self.refuse(column, unreadable[np.array(scores, bool)], f"that is a score; {NO_SCORES}")
         self.refuse(
             column,
-            np.array(numbers.unreadable, int),
+            unreadable,
             "write a finite number, such as 1200, 1.2M, 35% or 1 in 10"
             + ("" if default is None else ", or leave the cell empty"),
         )

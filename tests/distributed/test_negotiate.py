@@ -74,6 +74,16 @@ def test_ranks_meet_the_extended_model(split, name, ranks):
     assert_meets(si.load_result("out"), row)
 
 
+def test_privatized_parts_give_a_plan_that_is_feasible_in_truth(split, cli):
+    split(2)
+    Path("parts").rename("own")
+    for rank in range(2):
+        flags = "--epsilon", 1, "--seed", rank, "--out", f"parts/part-{rank}"
+        assert cli("privatize", f"own/part-{rank}", *flags).status == 0
+    assert negotiate(2, "--gather")[0] == 0
+    assert si.evaluate(case("bounds"), "out").status == "suboptimal"
+
+
 def test_only_link_values_and_sums_cross(split):
     network = si.random_network(40, 6, 3)
     network = network.replace(gamma=np.random.default_rng(0).uniform(0.3, 0.9, 40))

@@ -6,7 +6,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from hard_networks import hard_network
-from support import CASES, STORED, case, expected
+from support import CASES, STORED, assert_meets, case, expected
 
 import secinvest as si
 from secinvest.io import csv_tables
@@ -128,6 +128,25 @@ def test_the_stored_checkpoint_resumes(cli):
 
 
 def test_a_newer_result_format_is_refused(tmp_path):
-    (tmp_path / "summary.json").write_text('{"format": 2}')
+    (tmp_path / "summary.json").write_text('{"format": 99}')
     with pytest.raises(si.InputError, match="upgrade"):
         si.load_result(tmp_path)
+
+
+def test_stored_forms_of_format_2_open(tmp_path):
+    folder, attacked = STORED / "format-2", expected("attacker-spare")[1]
+    assert si.load(folder / "scenario") == case("attacker-spare")
+    register = si.load(folder / "register.csv", funds=1)
+    assert register.targets["loss"][4] == pytest.approx(404_001.28)
+    for name in ("result", "result.xlsx"):
+        assert_meets(result := si.load_result(folder / name), attacked)
+        assert (result.strikes, result.share, result.by_target["struck"][0]) == (1, 0.5, 1)
+    for name in ("schedule", "schedule.xlsx"):
+        result = si.load_result(folder / name)
+        assert result.by_period["perceived_loss"].sum() == pytest.approx(
+            expected("schedule")[1]["objective"]
+        )
+        assert result.carry and result.by_target["stock"][0] == pytest.approx(3.9121, abs=1e-3)
+    checkpoint = shutil.copytree(folder / "checkpoint", tmp_path / "checkpoint")
+    resumed = si.solve(case("attacker-spare"), strikes=1, share=0.5, checkpoint=checkpoint)
+    assert_meets(resumed, attacked)

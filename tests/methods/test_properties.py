@@ -1,6 +1,7 @@
 """Seeded networks over the whole model."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -57,7 +58,14 @@ def test_row_order_changes_nothing(seed, method):
     assert_same_optimum(network, si.solve(network), result.plan)
 
 
-@pytest.mark.parametrize("system", [linear.Dense, linear.Sparse, linear.Iterative])
+@pytest.mark.parametrize(
+    "system",
+    [
+        *(partial(linear.Eliminated, dense=d) for d in (True, False)),
+        linear.Sparse,
+        linear.Iterative,
+    ],
+)
 @pytest.mark.parametrize("shape", [(300, 60, 3), (20, 200, 12), (30, 8, 8)])
 def test_each_newton_solver_reaches_a_tiny_gap(monkeypatch, system, shape):
     monkeypatch.setattr(iterate, "system_for", system)

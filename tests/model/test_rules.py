@@ -107,6 +107,12 @@ def test_a_plan_that_breaks_a_rule_or_is_nearly_best_is_not_optimal():
     assert verdict.gap == pytest.approx(1 - best / verdict.objective, rel=0.01)
 
 
+def test_an_infinite_limit_is_no_limit():
+    limits = np.array([np.inf, 3, np.inf, np.inf, np.inf])
+    result = si.solve(PAPER, constraints=lambda m: m.received <= limits)
+    assert result.objective == pytest.approx(si.solve(PAPER.replace(max={"T2": 3})).objective)
+
+
 def test_rules_with_variables_of_their_own():
     def worst(m):
         level = cp.Variable(bounds=[0, 0.65])

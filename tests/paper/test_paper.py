@@ -32,7 +32,7 @@ def test_reproduce(cli, monkeypatch):
 
     verdicts = [line.split(":")[1].strip() for line in run.out.splitlines() if "Verdict" in line]
     conditional = "holds under a condition"
-    assert verdicts == ["holds"] * 10 + [conditional, "fails", conditional]
+    assert verdicts == ["holds"] * 10 + [conditional, "fails", conditional, "fails"]
     assert "0.5095" in run.out
 
 

@@ -68,9 +68,9 @@ def test_gap_is_never_below_the_true_distance(seed):
 
 
 def test_a_solver_is_not_taken_at_its_word(monkeypatch):
-    answer = reference._ScaledProgram.answer
+    answer = reference.ScaledProgram.answer
     monkeypatch.setattr(
-        reference._ScaledProgram, "answer", lambda self: (answer(self)[0][::-1], answer(self)[1])
+        reference.ScaledProgram, "answer", lambda self: (answer(self)[0][::-1], answer(self)[1])
     )
     with pytest.warns(si.SecinvestWarning, match="not certified"):
         assert si.solve(case("paper"), "cvxpy").status == "inaccurate"

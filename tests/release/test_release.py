@@ -13,6 +13,8 @@ def losses(old, new, place=""):
     """What `new` lacks or has changed. It may have more."""
     if isinstance(old, list) and place.startswith(("columns", "files")):
         new = new[: len(old)]  # new columns may follow
+    if isinstance(old, list) and "/parameters/" in place and "_empty" in old[2]:
+        old, new = old[:2], new[:2]  # a required parameter may gain a default
     if not isinstance(old, dict):
         return [] if old == new else [f"{place}: {old} became {new}"]
     found = [f"{place}/{key} is gone" for key in old if key not in new]

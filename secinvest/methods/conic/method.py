@@ -51,7 +51,8 @@ def run(problem: Problem, options: Options, ledger: Ledger) -> None:
         if live.rules and not (ledger.best and ledger.best.certificate.feasible):
             check_rules_agree(live, centre, own)
     if ledger.best is None:
-        raise SolverError(f"{listed(solvers)} found no plan; try another solver or method")
+        remedy = "is the penalty bounded below?" if live.rules else "try another solver or method"
+        raise SolverError(f"{listed(solvers)} found no plan; {remedy}")
 
 
 @np.errstate(divide="ignore", invalid="ignore")

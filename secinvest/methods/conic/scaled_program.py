@@ -87,6 +87,10 @@ class ScaledProgram:
 
     def _tolls(self, plan: Floats) -> Tolls:
         problem, own = self._problem, self._theirs.own_values()
+        assert problem.rules
+        at_stake = problem.facing().losses.loss.any() or problem.utilities.weight.any()
+        if not at_stake and problem.rules.penalty.is_constant():  # any trace would be a large gap
+            return Tolls(np.zeros(len(plan)), float(problem.rules.penalty.value), own)
         prices = self._value * self._theirs.share(self._same_plan.dual_value).value
         least = least_under_rules(problem, prices, np.maximum(plan, 0), own, self._value)
         return Tolls(prices, least, own)

@@ -114,7 +114,7 @@ class Eliminated:
         values[:] = 0
         values[self._matrix.indptr[1:] - 1] = diagonal
         kernels.couple_sparsely(scaling, self._layout[1], inverse, self._entries, values)
-        self._factors = _factored(self._matrix, self._factors)
+        self._factors = factored(self._matrix, self._factors)
         return self._factors.solve
 
 
@@ -127,7 +127,7 @@ class Sparse:
 
     def factor(self, scaling: Floats, diagonal: Floats, tolerance: float) -> Solve:
         self._matrix.data = np.concatenate([scaling, diagonal])[self._entries]
-        self._factors = _factored(self._matrix, self._factors)
+        self._factors = factored(self._matrix, self._factors)
         return self._factors.solve
 
 
@@ -162,7 +162,7 @@ class Iterative:
         )[0]
 
 
-def _factored(upper: sparse.csc_matrix, earlier: Any) -> Any:
+def factored(upper: sparse.csc_matrix, earlier: Any) -> Any:
     if earlier is None:
         return qdldl.Solver(upper, upper=True)
     earlier.update(upper, upper=True)

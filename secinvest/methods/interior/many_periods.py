@@ -8,14 +8,13 @@ dense, so conjugate gradients solve it, with its band or a sparse factorization 
 from typing import Any
 
 import numpy as np
-import qdldl
 from scipy import linalg, sparse
 
 from secinvest.common.arrays import TINY, Floats, dot
 from secinvest.methods.chains import Chains, kept_by_period
 from secinvest.methods.interior import matrix_kernels as kernels
 from secinvest.methods.interior.bounds import Bounds, node_bounds
-from secinvest.methods.interior.linear import Solve
+from secinvest.methods.interior.linear import Solve, factored
 from secinvest.model.problem import Problem
 
 _LEEWAY = 1e-9  # on the minima, which leaves an interior between equal bounds
@@ -25,6 +24,8 @@ _STEPS = 200
 
 class ManyPeriods:
     """`OnePeriod` describes the methods."""
+
+    _factors: Any = None
 
     def __init__(self, problem: Problem, links: sparse.csr_array) -> None:
         horizon, n = problem.horizon, len(problem.targets)
@@ -145,16 +146,21 @@ class ManyPeriods:
     def _sparse(self, scaling: Floats, own: Floats, held: Floats) -> Solve:
         """The whole system, with a price for each node's total and another for what it holds."""
         n, count, diagonal, periods = self._n, len(own), self._diagonal, self._horizon.periods
-        links = sparse.csr_array(
-            (scaling, self._links.indices, self._links.indptr), self._links.shape
-        )
         # A conductance far above its links' changes nothing, except to drown them in rounding.
         most = 1e3 * diagonal.reshape(-1, periods).sum(axis=1).repeat(periods) + TINY
-        through = sparse.diags_array(np.fmin(1 / own, 1e3 * diagonal))
-        step = sparse.eye_array(count) - sparse.diags_array(self._kept[1:], offsets=1)
-        chain = step.T @ sparse.diags_array(np.fmin(1 / held, most)) @ step
-        totals = sparse.block_array([[None, links], [links.T, None]])
-        totals += sparse.diags_array(diagonal * (1 + 1e-12) + ~self._linked) + through
-        matrix = sparse.block_array([[totals, -through], [-through, chain + through]])
-        solve = qdldl.Solver(sparse.csc_matrix(sparse.triu(matrix)), upper=True).solve
-        return lambda right: solve(np.r_[np.zeros(n), right, np.zeros(count)])[n:count]
+        through, over_time = np.fmin(1 / own, 1e3 * diagonal), np.fmin(1 / held, most)
+        node, later = np.arange(count), np.flatnonzero(self._kept)
+        kept = self._kept[later]
+        entries = (
+            (self._target, n + self._links.indices, scaling),
+            (node, node, diagonal * (1 + 1e-12) + ~self._linked + through),
+            (node, count + node, -through),
+            (count + node, count + node, through + over_time),
+            (count + later - 1, count + later, -kept * over_time[later - 1]),
+            (count + later, count + later, kept**2 * over_time[later - 1]),
+        )
+        rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+        self._factors = factored(sparse.csc_matrix((values, (rows, columns))), self._factors)
+        return lambda right: self._factors.solve(np.r_[np.zeros(n), right, np.zeros(count)])[
+            n:count
+        ]

@@ -1,0 +1,68 @@
+"""The command report."""
+
+import glob
+import os
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from secinvest.cli import flags
+from secinvest.cli.terminal import NOT_CERTIFIED, OPTIMAL, tell
+from secinvest.common.progress import progress_line
+from secinvest.errors import InputError, SecinvestWarning
+from secinvest.io.folders import check_output, write_file
+from secinvest.io.scenarios import scenario_files
+from secinvest.io.tables import suffix_of
+from secinvest.methods.options import Options
+from secinvest.model.network import load
+from secinvest.model.terms import Terms
+from secinvest.solve import overridden, warn_unless_certified
+from secinvest.studies.audit import audit as run_audit
+
+
+def report(
+    scenario: flags.Scenario,
+    out: Annotated[Path, flags.flag("The page to write.", "FILE")] = Path("report.html"),
+    audit: Annotated[
+        Path | None,
+        typer.Option("--audit", "--plan", help="A real allocation to judge.", metavar="PLAN"),
+    ] = None,
+    method: flags.Method = "auto",
+    gamma: flags.Gamma = None,
+    tau: flags.Tau = None,
+    tol: flags.Tol = 1e-6,
+    max_iter: flags.MaxIter = None,
+    funds: flags.Funds = None,
+    strikes: flags.Strikes = None,
+    share: flags.Share = None,
+    encoding: flags.Encoding = None,
+) -> int:
+    """Write one page about the plan, to send on or to print."""
+    from secinvest.report.findings import findings_of
+    from secinvest.report.page import page
+
+    options = Options(method, tol=tol, max_iter=max_iter, terms=Terms(strikes=strikes, share=share))
+    if suffix_of(out) not in (".html", ".htm"):
+        raise InputError(f"--out is {out}: name the page, such as report.html")
+    check_output(out.parent, [glob.escape(out.name)], scenario_files(scenario))
+    with warnings.catch_warnings(record=True) as caught, progress_line("preparing the report"):
+        network = overridden(load(scenario, encoding, funds=funds), gamma=gamma, tau=tau)
+        judged = (
+            run_audit(network, audit, encoding=encoding, strikes=strikes, share=share)
+            if audit
+            else None
+        )
+        found = findings_of(network, options)
+    notes = list(dict.fromkeys(str(w.message) for w in caught if w.category is SecinvestWarning))
+    for note in notes:
+        tell(f"warning: {note}")
+    warn_unless_certified(found.result, tol)
+    # The page is sent on, so it does not show where the sender keeps files.
+    for folder in {str(path.parent) for path in (scenario, audit) if path} - {"."}:
+        notes = [note.replace(folder + os.sep, "") for note in notes]
+    text = page(scenario.resolve().stem, found, judged, notes, tol)
+    write_file(out, lambda staged: staged.write_text(text, "utf-8", "replace"))
+    tell(f"Wrote the report to {out}")
+    return OPTIMAL if found.result.status == "optimal" else NOT_CERTIFIED
