@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 from secinvest.common.arrays import Floats
 from secinvest.errors import InputError
 from secinvest.methods.admm.steps import Steps
+from secinvest.methods.choice import obstacle
 from secinvest.methods.options import NodeKind, Options
 from secinvest.model.network import Contents, Network, contents
 from secinvest.model.problem import Problem
 from secinvest.model.terms import Constraints, Penalty, Terms
 from secinvest.proof.feasibility import check_feasible
-from secinvest.solve import obstacle, overridden
+from secinvest.solve import overridden
 
 if TYPE_CHECKING:
     from secinvest.model.open_model import Model

@@ -16,6 +16,7 @@ from secinvest.errors import InfeasibleError, InputError
 from secinvest.io.folders import check_is_folder, check_output
 from secinvest.io.results import PART_FOLDERS, as_json
 from secinvest.io.scenarios import scenario_files
+from secinvest.io.tables import suffix_of
 from secinvest.methods.options import Options
 from secinvest.model.network import load
 from secinvest.model.privacy import Noise
@@ -67,6 +68,8 @@ def privatize(
     noise, inputs = Noise(epsilon, ratio, seed), scenario_files(scenario)
     if any(old.samefile(own) for old in scenario_files(out) for own in inputs):
         raise InputError(f"writing to {out} would overwrite the input: choose another place")
+    if suffix_of(out) == ".csv":
+        raise InputError(f"--out is {out}: give a folder, an .xlsx or a .toml file")
     if is_part(scenario, encoding):
         check_is_folder(out, "a part")
         privatize_part(scenario, out, noise, encoding)

@@ -271,7 +271,10 @@ def _check_starting_risk(reader: Reader, columns: Columns) -> None:
         "the gordon_loeb model needs 'probability', not 'existing'",
     )
     reader.refuse(
-        "existing" if "existing" in reader.cells else "probability",
+        next(
+            (c for c in ("existing", "probability", "frequency") if c in reader.cells),
+            "probability",
+        ),
         ((model == "exponential") | (model == "reciprocal")) & ~has_existing & ~has_probability,
         "give one of 'existing' and 'probability', or 'frequency' alone",
     )

@@ -11,6 +11,7 @@ import pandas as pd
 
 from secinvest.common.progress import progress_line
 from secinvest.errors import InputError, SecinvestError, SecinvestWarning, SolverError
+from secinvest.methods.choice import obstacle
 from secinvest.methods.jit import Kernel
 from secinvest.methods.options import Options, choice
 from secinvest.model.network import Network, expect
@@ -18,7 +19,7 @@ from secinvest.model.problem import Problem
 from secinvest.model.terms import Constraints, Penalty, Terms
 from secinvest.proof.ledger import Progress
 from secinvest.result import Result, summary_of
-from secinvest.solve import obstacle, solve_quietly
+from secinvest.solve import solve_quietly
 from secinvest.studies.own_methods import OwnMethod, run_own
 from secinvest.studies.solves import duals_of, failure, finished, tight_optimum
 

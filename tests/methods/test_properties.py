@@ -11,7 +11,7 @@ from independent import evaluate, wrongly_optimal
 from support import complete_network, rational_totals
 
 import secinvest as si
-from secinvest.methods.interior import iterate, linear
+from secinvest.methods.interior import iterate, linear, one_period
 from secinvest.model.problem import Problem
 
 
@@ -68,7 +68,7 @@ def test_row_order_changes_nothing(seed, method):
 )
 @pytest.mark.parametrize("shape", [(300, 60, 3), (20, 200, 12), (30, 8, 8)])
 def test_each_newton_solver_reaches_a_tiny_gap(monkeypatch, system, shape):
-    monkeypatch.setattr(iterate, "system_for", system)
+    monkeypatch.setattr(one_period, "system_for", system)
     network = si.random_network(*shape)
     result = si.solve(network, "interior")
     assert result.gap < 1e-8
@@ -77,14 +77,14 @@ def test_each_newton_solver_reaches_a_tiny_gap(monkeypatch, system, shape):
 
 def test_the_newton_solver_suits_the_shape():
     def chosen(network):
-        return type(iterate.Iterate(Problem.of(network))._system)
+        return type(iterate.Iterate(Problem.of(network))._nodes._system)
 
     tangled = si.random_network(6_000, 3_000)
     owners = {"source": [f"S{i // 2 + 1}" for i in range(6_000)], "target": tangled.targets["name"]}
     hub = {"source": "S3000", "target": tangled.targets["name"][:-2]}
     with_hub = tangled.replace(links=pd.concat(map(pd.DataFrame, (owners, hub))), budget=1)
-    assert chosen(si.random_network(6_000, 50)) is linear.Dense
-    assert chosen(with_hub) is linear.Sparse
+    assert chosen(si.random_network(6_000, 50)) is linear.Eliminated
+    assert chosen(with_hub) is linear.Eliminated
     assert chosen(tangled) is linear.Iterative
 
 

@@ -46,6 +46,13 @@ def test_reproduce_on_another_network(cli, hospital, monkeypatch):
     assert set(si.load(hospital).targets["name"]) <= set(pd.read_csv("out/gamma.csv"))
 
 
+def test_no_proposition_fails_where_every_target_is_funded_at_once(cli, monkeypatch):
+    monkeypatch.setattr(runs, "TAUS", (0.0, 0.5))
+    cli("example", "risks.csv")
+    claims = cli("reproduce", "risks.csv", "--funds", "2M", "--out", "out").out.split("\n\n")
+    assert all("not applicable" in claim for claim in claims[:3])
+
+
 def test_an_unmet_claim_fails_whatever_its_condition():
     assert Claim("", "", met=False, condition="gamma < 1").verdict == "fails"
 

@@ -45,9 +45,11 @@ def system_for(links: sparse.csr_array) -> System:
     )
 
 
-def is_tangled(links: sparse.csr_array) -> bool:
+def is_tangled(links: sparse.csr_array, periods: int = 1) -> bool:
     """Whether a factorization would fill in too much."""
-    return not _has_a_small_side(links) and _elimination_work(links) > _SPARSE_WORK * links.nnz
+    if periods == 1 and _has_a_small_side(links):
+        return False
+    return periods**2 * _elimination_work(links) > _SPARSE_WORK * links.nnz
 
 
 def _has_a_small_side(links: sparse.csr_array) -> bool:
@@ -195,5 +197,6 @@ def _upper_triangle(ends: Ints, size: int) -> tuple[sparse.csc_matrix, Ints]:
 def _elimination_work(links: sparse.csr_array) -> float:
     """An estimate of the sparse factorization's cost: the envelope without the hubs."""
     degree = np.r_[np.diff(links.indptr), np.bincount(links.indices, minlength=links.shape[1])]
-    degree[np.argpartition(-degree, _HUBS)[:_HUBS]] = 0
+    hubs = np.argpartition(-degree, _HUBS)[:_HUBS]
+    degree[hubs[degree[hubs] > 2 * np.median(degree[degree > 0][:: len(degree) // 1_000 + 1])]] = 0
     return kernels.envelope(links.indices, links.indptr, degree > 1)

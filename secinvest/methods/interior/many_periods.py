@@ -19,7 +19,7 @@ from secinvest.model.problem import Problem
 
 _LEEWAY = 1e-9  # on the minima, which leaves an interior between equal bounds
 _REACH, _BAND_WORK = 11, 2e4  # periods in the band, and its operations a link
-_STEPS = 200
+_BAND_ENTRIES, _STEPS = 3e7, 200
 
 
 class ManyPeriods:
@@ -50,6 +50,8 @@ class ManyPeriods:
         self._column = self._place[links.indices]
         width = np.sqrt(max(_BAND_WORK * links.nnz, 1e8) / len(problem.sources))
         self._reach = min(int(width / sources) - 1, _REACH, horizon.periods - 1)
+        if self._reach < 1 and sources * len(problem.sources) <= _BAND_ENTRIES:
+            self._reach = min(1, _REACH)
 
     def rows(self, totals: Floats) -> Floats:
         horizon, n = self._horizon, self._n
