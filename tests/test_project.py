@@ -92,13 +92,15 @@ def test_python_in_the_docs_runs_and_is_certified(page, cli):
     assert names["si"] is si
 
 
-def test_commands_in_the_readme_run(cli):
-    lines = "".join(blocks(PAGES[0], "sh")).splitlines()
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "sh")], ids=lambda p: p.name)
+def test_commands_in_the_docs_run(page, cli):
+    lines = "".join(blocks(page, "sh")).splitlines()
     commands = [shlex.split(line, comments=True) for line in lines if line.startswith("secinvest ")]
-    assert len(commands) > 3
+    assert commands
+    if page.name != "README.md":
+        cli("example", "hospital")
     for command in commands:
-        if command[1] != "reproduce":  # which has a test of its own
-            assert cli(*command[1:]).status == 0, command
+        assert cli(*command[1:]).status == 0, command
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

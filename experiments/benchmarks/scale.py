@@ -58,6 +58,14 @@ def files(links):
         print(f"the command: {ours:.1f} s, {ours / plain:.1f}x a process that reads with pandas")
 
 
+def privatizing(targets):
+    with tempfile.TemporaryDirectory() as folder:
+        si.random_network(targets, 300, 1).save(folder)
+        loading, network = seconds(lambda: si.load(folder), 1)
+        ours = seconds(lambda: si.privatize(network, 1), 1)[0]
+    print(f"privatizing {targets:,} targets: {ours:.2f} s, {ours / loading:.2f}x their loading")
+
+
 if __name__ == "__main__":
     times = pd.DataFrame({m: {n: timed(of_size(n), m) for n in LINKS} for m in METHODS})
     print(times.round(3).to_string())
@@ -68,6 +76,7 @@ if __name__ == "__main__":
     for name, make in SHAPES.items():
         print(name, {m: round(timed(make(), m), 3) for m in ("auto", *METHODS)}, flush=True)
     files(1_000_000)
+    privatizing(1_000_000)
 
     ax = Figure(figsize=(6, 4), layout="constrained").add_subplot()
     times.plot(ax=ax, style=["o-", "s--"], loglog=True, xlabel="links", ylabel="seconds", grid=True)

@@ -22,6 +22,9 @@ _DELIMITERS = ",;\t|"
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
 _FORMULA = re.compile(r"'*[=+\-@]")
 _NUMBER = re.compile(r"\W{0,4}\d[\d.,'\s]*+(?:[eE][-+]?\d+|[kKmMbB]n?| in \d+)?\W{0,4}$")
+# Only from version 3.1 does pandas read floats to the last bit unasked.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 _NEEDS_QUOTES = re.compile('[,"\n]')
 _ESCAPED = re.compile(r"'+[=+\-@]")
 
@@ -205,7 +208,7 @@ def _split_quickly(body: str, delimiter: str, floats: Sequence[bool] = ()) -> li
             sep=delimiter,
             header=None,
             dtype={i: float if plain else object for i, plain in enumerate(floats)} or object,
-            float_precision="round_trip",
+            **_EXACT,
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=True,

@@ -1,6 +1,6 @@
 """Pictures of one plan. A large network shows its leading nodes, and says what it leaves out."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -82,7 +82,18 @@ def _paired_bars(ax: Axes | None, names: Any, pair: dict[str, Any]) -> Axes:
     return ax
 
 
-def audit(report: Any, *, ax: Axes | None = None) -> Axes:
+class Audited(Protocol):
+    """What `secinvest.audit` returns."""
+
+    @property
+    def by_target(self) -> pd.DataFrame: ...
+    @property
+    def true_loss(self) -> float: ...
+    @property
+    def rational_loss(self) -> float: ...
+
+
+def audit(report: Audited, *, ax: Axes | None = None) -> Axes:
     """An audited allocation beside the rational one, for the targets where they differ most.
 
     report: from `secinvest.audit`.
