@@ -32,8 +32,12 @@ def attacked(targets, **settings):
     si.solve(si.random_network(targets, 300), **settings)
 
 
-def scheduled(targets, **changed):
-    return si.schedule(si.random_network(targets, 20), carry=True, **HORIZON | changed)
+def scheduling(targets, **changed):
+    return partial(si.schedule, si.random_network(targets, 20), carry=True, **HORIZON | changed)
+
+
+def scheduled(targets):
+    scheduling(targets)()
 
 
 if __name__ == "__main__":
@@ -54,8 +58,7 @@ if __name__ == "__main__":
     direct = partial(schedule_directly, network, "CLARABEL", **HORIZON)
     against_clarabel("schedule", partial(si.schedule, network, carry=True, **HORIZON), direct)
     base, wide, long = (
-        timed(partial(scheduled, n, periods=p))[0]
-        for n, p in ((1_000, 12), (10_000, 12), (1_000, 120))
+        timed(scheduling(n, periods=p), 7)[0] for n, p in ((1_000, 12), (10_000, 12), (1_000, 120))
     )
     print(f"  ten times the targets {wide / base:.1f}x, the periods {long / base:.1f}x")
     small, large = (memory(partial(scheduled, 30), partial(scheduled, n)) for n in (1_000, 10_000))
