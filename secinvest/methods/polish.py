@@ -63,8 +63,10 @@ def _purified(problem: Problem, plan: Floats, prices: Floats) -> tuple[Floats, F
         marginal = problem.marginal(received)
         worth = targets.spread(np.where(targets.lower > 0, cheapest, np.fmin(cheapest, marginal)))
         excess = (link_price - worth) / (np.abs(link_price) + np.abs(worth) + np.abs(slope))
+        del link_price  # a million links make these arrays the peak of memory
         share = plan / problem.link_ceiling()
         residue = (share < 1e-5 * excess) & (plan < 1e-5 * spent.sum() / len(targets) + 1e-30)
+        del share, excess
         clean = np.where(residue & (plan < 1e-3 * _need(problem)), 0, plan)
 
         bound = np.where(prices > 0, sources.upper, sources.lower)

@@ -47,7 +47,7 @@ def losses_of(targets: Columns) -> Losses:
             np.where(reciprocal & ~immune, np.log(existing), existing),
         )
     weightings = _weightings_of(targets["weighting"]) if "weighting" in targets else None
-    gamma, elevation = targets["gamma"], column_of(targets, "elevation")
+    gamma, elevation = targets["gamma"], targets.get("elevation", np.broadcast_to(1.0, len(base)))
     if weightings:
         gamma, elevation = (np.where(weightings.kind < 0, own, 1.0) for own in (gamma, elevation))
     return Losses(

@@ -160,7 +160,9 @@ class Problem:
 
     def within_reach(self) -> "Problem":
         """Without the losses that no link can lower, whose marginals may be infinite."""
-        reached = self.stock(self.targets.sum(self.link_ceiling())) > 0 if self.horizon else True
+        if not self.horizon:
+            return self
+        reached = self.stock(self.targets.sum(self.link_ceiling())) > 0
         return replace(self, losses=replace(self.losses, loss=self.losses.loss * reached))
 
     def marginal(self, received: Floats) -> Floats:

@@ -58,7 +58,7 @@ def certify(problem: Problem, plan: Floats, duals: Duals, tol: float) -> Certifi
     by its size, so that breaking a bound never looks like a gain.
     """
     utility = problem.utilities.value(plan)
-    gain, gain_size = utility.sum(), np.abs(utility).sum()
+    gain, gain_size = utility.sum(), np.abs(utility, out=utility).sum()
     del utility  # a million links make such arrays the peak of memory
     amount, spent = problem.exchange.to_targets(plan), problem.sources.sum(plan)
     received = problem.targets.sum(amount)
@@ -80,7 +80,9 @@ def certify(problem: Problem, plan: Floats, duals: Duals, tol: float) -> Certifi
     prices = _admissible(plain, duals.prices, slope, scale)
     distance += above + _source_clause(plain, spent, prices)
     link_price, price = target_prices(plain, prices, slope)
-    distance += dot(np.where(amount > 0, link_price - plain.targets.spread(price), 0), amount)
+    link_price -= plain.targets.spread(price)
+    link_price[~(amount > 0)] = 0
+    distance += dot(link_price, amount)
     del link_price
     if plain.horizon:
         price, mistimed = stock_clause(plain, received, price, duals.stock_prices)
@@ -165,7 +167,8 @@ def target_prices(problem: Problem, prices: Floats, slope: Floats) -> tuple[Floa
 
     A source without a budget has nothing to sell, so its links cost infinity.
     """
-    asked = problem.sources.spread(np.where(problem.sources.upper > 0, prices, np.inf)) - slope
+    asked = problem.sources.spread(np.where(problem.sources.upper > 0, prices, np.inf))
+    asked -= slope
     link_price = problem.exchange.to_targets(asked)
     return link_price, problem.targets.min(link_price)
 

@@ -119,10 +119,10 @@ def test_a_resumed_run_repeats_the_unbroken_one(tmp_path):
 def test_ctrl_c_keeps_the_best_plan_and_the_checkpoint(tmp_path, monkeypatch):
     one_round = Variant.round
 
-    def interrupted(self):
+    def interrupted(self, callback):
         if self.state.rounds == 9:
             raise KeyboardInterrupt
-        return one_round(self)
+        return one_round(self, callback)
 
     with monkeypatch.context() as patch:
         patch.setattr(Variant, "round", interrupted)

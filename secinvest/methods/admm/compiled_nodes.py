@@ -18,16 +18,17 @@ class CompiledTargets:
     def __init__(self, problem: Problem) -> None:
         targets, losses = problem.targets, problem.losses
         self._side, self._chunks = targets, _chunks(problem, targets)
+        opening = losses.effort(0.0)  # folds in: log(1 + o + z) = log(1 + o) + log(1 + z / (1 + o))
+        slope = losses.curves.slope(opening)
         capped = np.isfinite(targets.upper)
         columns = {
-            kernels.LOG_FACTOR: losses.log_factor,
-            kernels.BASE: losses.base,
+            kernels.LOG_FACTOR: losses.log_factor + np.log(slope),
+            kernels.BASE: losses.base + losses.power * losses.curves.value(opening),
             kernels.POWER: losses.power,
-            kernels.RATE: losses.rate,
+            kernels.RATE: losses.rate * slope,
             kernels.GAMMA: losses.gamma,
             kernels.ELEVATION: losses.elevation,
             kernels.CURVED: losses.curves.kind,
-            kernels.OPENING: losses.effort(0.0),
             kernels.LOWER: targets.lower,
             kernels.UPPER: targets.upper,
             kernels.AT_LOWER: losses.marginal(targets.lower),

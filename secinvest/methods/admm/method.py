@@ -55,9 +55,7 @@ class _Loop:
         last = first + (self._options.max_iter or _ROUNDS)
         certify_at, patience = first + 1, np.inf
         for rounds in range(first + 1, last + 1):
-            residuals = self._variant.round()
-            if self._options.callback:
-                self._options.callback(self._variant.seen(residuals))
+            residuals = self._variant.round(self._options.callback)
             settled = max(residuals) <= np.sqrt(tol) / 10 or rounds >= patience
             # Once one plan is certified, the next certificate waits for the residuals.
             worthwhile = rounds >= certify_at and (settled or patience == np.inf)

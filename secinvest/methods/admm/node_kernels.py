@@ -7,8 +7,8 @@ from secinvest.common.arrays import Floats, Ints
 from secinvest.methods.jit import Kernel
 
 # Columns of the table that describes the targets, one row each.
-LOG_FACTOR, BASE, POWER, RATE, GAMMA, ELEVATION, CURVED, OPENING = range(8)
-LOWER, UPPER, AT_LOWER, AT_UPPER = range(8, 12)
+LOG_FACTOR, BASE, POWER, RATE, GAMMA, ELEVATION, CURVED = range(7)
+LOWER, UPPER, AT_LOWER, AT_UPPER = range(7, 11)
 # Columns of what a target remembers from its last step.
 MULTIPLIER, TOTAL, MARGINAL, FALL = range(4)
 
@@ -18,7 +18,7 @@ helper = register_jitable(error_model="numpy", inline="always")
 @helper
 def _log_marginal(targets: Floats, x: int, total: float) -> tuple[float, float]:
     rate, power, gamma = targets[x, RATE], targets[x, POWER], targets[x, GAMMA]
-    z = rate * total + targets[x, OPENING]
+    z = rate * total
     shape, slope, bend, level = z, 1.0, 0.0, targets[x, LOG_FACTOR]
     if targets[x, CURVED]:
         shape = np.log1p(z)

@@ -44,6 +44,7 @@ def _natural_eta(problem: Problem, plan: Floats, curvature: Floats) -> Floats:
     with np.errstate(all="ignore"):
         eta = np.nan_to_num(np.abs(problem.utilities.slope(plan)) / plan, posinf=0)
     eta += problem.from_targets(curvature)
+    eta[eta < 1e-290] = 0  # as good as none, and its reciprocal would overflow
     mean = sources.sum(eta) / np.maximum(sources.degree, 1)
     return np.where(eta > 0, eta, sources.spread(np.where(mean > 0, mean, 1.0)))
 

@@ -34,10 +34,10 @@ class Variant(ABC):
 
     def __init__(self, problem: Problem, steps: Steps, state: State, tuning: bool) -> None:
         self.problem, self.steps, self.state, self._tuning = problem, steps, state, tuning
-        self.asked = self.offered = state.plan
+        self.offered = state.plan
         steps.resize(state.step_size)
 
-    def round(self) -> tuple[float, float]:
+    def round(self, callback: Callable[[Round], object] | None) -> tuple[float, float]:
         """Run one round. Returns the primal and dual residuals, each relative to its iterate."""
         if self._tuning and self.state.rounds >= self.state.tuned_at + self._window():
             step_size, dual = self._tuned()
@@ -45,19 +45,20 @@ class Variant(ABC):
             self.state = State(plan, dual, step_size, plan, dual, rounds, rounds)
             self.steps.resize(step_size)
         state = self.state
-        self.asked, self.offered, plan, dual = self._iterate(self.steps, state.plan, state.dual)
+        asked, self.offered, plan, dual = self._iterate(self.steps, state.plan, state.dual)
         self.state = replace(state, plan=plan, dual=dual, rounds=state.rounds + 1)
         squares = link_kernels.residuals(
-            self.asked, self.offered, state.plan, plan, dual, state.step_size
+            asked, self.offered, state.plan, plan, dual, state.step_size
         )
         apart, size, moved, multiplier = np.sqrt(self.problem.exchange.sum(*squares)).tolist()
         # Where no budget binds the multipliers are 0, and there is no dual iterate to settle.
-        return _ratio(apart, size), moved / multiplier if multiplier else 0.0
-
-    def seen(self, residuals: tuple[float, float]) -> Round:
-        state, eta = self.state, 1 / self.state.step_size
-        proposals = self.asked, self.offered
-        return Round(int(state.rounds), state.plan, *proposals, eta * state.dual, eta, *residuals)
+        residuals = _ratio(apart, size), moved / multiplier if multiplier else 0.0
+        if callback:
+            eta = 1 / state.step_size
+            callback(
+                Round(int(state.rounds) + 1, plan, asked, self.offered, eta * dual, eta, *residuals)
+            )
+        return residuals
 
     @abstractmethod
     def _window(self) -> int:
