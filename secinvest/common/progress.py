@@ -34,11 +34,13 @@ def _display(shown: bool, *columns: Any) -> Any:
     stderr = console.Console(stderr=True, force_jupyter=False)
     # A notebook calls itself a terminal too, but keeps every line that was drawn.
     live = stderr.is_terminal and "ipykernel" not in sys.modules
+    drawn = shown and live and threading.current_thread() is threading.main_thread()
+    stderr.quiet = not drawn  # older versions of rich end even a disabled display with a newline
     return progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         *columns,
         console=stderr,
         transient=True,
         redirect_stdout=False,
-        disable=not (shown and live and threading.current_thread() is threading.main_thread()),
+        disable=not drawn,
     )
