@@ -1,11 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hard_networks import hard_schedule
 from scipy.optimize import brentq
 from support import case, complete_network, expected
 
 import secinvest as si
 from secinvest.methods.admm import compiled_nodes
+from secinvest.methods.admm.steps import Steps
 from secinvest.methods.admm.variants import Variant
 from secinvest.methods.jit import Kernel
 
@@ -169,3 +171,17 @@ def test_threads_change_nothing(monkeypatch):
     np.testing.assert_allclose(
         si.solve(network, "admm", max_iter=10).plan["amount"], alone.plan["amount"], atol=1e-9
     )
+
+
+def test_a_target_that_an_even_split_saturates_does_not_overflow():
+    network, settings = hard_schedule(10_009)  # one marginal loss starts near 1e-260
+    reference = si.schedule(network, method="cvxpy", **settings)
+    result = si.schedule(network, method="admm", max_iter=300, **settings)
+    assert result.status == reference.status == "optimal"
+    assert result.objective == pytest.approx(reference.objective, rel=2e-6)
+
+
+def test_rounds_end_once_an_amount_is_not_a_number(monkeypatch):
+    monkeypatch.setattr(Steps, "targets", lambda self, anchor: anchor * np.nan)
+    result = si.solve(si.paper.case_study(), "admm")
+    assert (result.status, result.iterations) == ("inaccurate", 1)

@@ -69,6 +69,8 @@ class _Loop:
                 if settled:
                     ledger.best = candidate
                     return
+            elif np.isnan(residuals[0]):  # an overflow, from which no later round recovers
+                return
             elif candidate and not candidate.certificate.feasible:
                 self._search_for_conflict(candidate, rounds == last)
             due = bool(self._checkpoint) and time.monotonic() >= self._save_at

@@ -12,6 +12,7 @@ from secinvest.model.problem import Problem
 
 Start = Callable[[Floats, Floats], Floats]
 _STEPS = 100
+_PATIENCE = 3  # steps in a row that gain nothing beyond rounding
 
 
 class _Trial(NamedTuple):
@@ -49,7 +50,7 @@ class TargetsOverPeriods:
                 (np.nan_to_num(side.upper, posinf=0), np.isfinite(side.upper), np.inf),
             )
         ]
-        trial = self._tried(point, anchor, step_size, limits)
+        trial, stalled = self._tried(point, anchor, step_size, limits), 0
         for _ in range(_STEPS):
             chains = Chains(trial.compliance, trial.curvature, self._kept)
             move = trial.missed + chains.solve(0 * point, -trial.curvature * trial.missed)[1]
@@ -63,6 +64,9 @@ class TargetsOverPeriods:
                     break
                 length[worse] /= 3
             point = moved
+            stalled = stalled + 1 if (trial.bound <= before.bound + before.noise).all() else 0
+            if stalled == _PATIENCE:
+                break
         self._stock = point
         return trial.amounts
 

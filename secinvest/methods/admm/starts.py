@@ -13,6 +13,9 @@ from secinvest.model.problem import Problem
 from secinvest.proof.certificate import target_prices
 from secinvest.result import Result, tuned_eta
 
+# Of its source's mean eta. An even split can saturate a target, whose price then says nothing.
+_SOFTEST = 1e-6
+
 
 def first_state(problem: Problem, options: Options) -> State:
     plan = problem.within_maxima(problem.even_split())
@@ -46,7 +49,8 @@ def _natural_eta(problem: Problem, plan: Floats, curvature: Floats) -> Floats:
     eta += problem.from_targets(curvature)
     eta[eta < 1e-290] = 0  # as good as none, and its reciprocal would overflow
     mean = sources.sum(eta) / np.maximum(sources.degree, 1)
-    return np.where(eta > 0, eta, sources.spread(np.where(mean > 0, mean, 1.0)))
+    typical = sources.spread(np.where(mean > 0, mean, 1.0))
+    return np.where(eta > 0, np.maximum(eta, _SOFTEST * typical), typical)
 
 
 def _warm(problem: Problem, start: Result, cold: Floats) -> tuple[Floats, Floats, Floats] | None:
