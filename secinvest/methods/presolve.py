@@ -1,4 +1,4 @@
-"""Drops the links that carry nothing at an optimum, for the centralized methods."""
+"""Takes out the links whose amounts are known before solving, for the centralized methods."""
 
 from dataclasses import replace
 
@@ -10,17 +10,24 @@ from secinvest.model.problem import Problem
 from secinvest.proof.certificate import Duals
 from secinvest.proof.ledger import Ledger
 
+_NONE = np.zeros(0, int)
+
 
 class Presolved:
-    """`problem` has only links worth using, and only nodes that have such links."""
+    """`problem` has only links worth using, and only nodes that have such links.
 
-    def __init__(self, full: Problem, keep_all: bool) -> None:
+    The `spent` links carry their source's whole budget, which is their target's opening stock.
+    """
+
+    def __init__(self, full: Problem, keep_all: bool, spent: Ints) -> None:
         targets, sources = full.targets, full.sources
         first_unit = targets.spread(full.facing(1.0).marginal(np.zeros(len(targets))))
         first_unit += full.utilities.slope(np.zeros(full.links))
         needed = targets.spread(targets.lower > 0) | sources.spread(sources.lower > 0)
         open_ = targets.spread(targets.upper > 0) & sources.spread(sources.upper > 0)
         self._live = open_ & (needed | (first_unit > 0))
+        self._spent = spent[self._live[spent]]
+        self._live[self._spent] = False
         self._full = self.problem = full
         self.targets: Ints | slice = slice(None)
         whole = self._live.all() and targets.degree.all() and sources.degree.all()
@@ -29,11 +36,15 @@ class Presolved:
         # A period without links still holds stock and money.
         live_targets, self.targets = targets.with_links(self._live, bool(full.horizon))
         live_sources, self._sources = sources.with_links(self._live, bool(full.horizon))
+        losses = full.losses
+        if len(self._spent):
+            opening = targets.sum(self._known()) + (0 if losses.opening is None else losses.opening)
+            losses = replace(losses, opening=opening)
         self.problem = replace(
             full,
             targets=live_targets,
             sources=live_sources,
-            losses=full.losses.take(self.targets),
+            losses=losses.take(self.targets),
             utilities=full.utilities.take(self._live),
             ceiling=full.ceiling[self.targets],
             exchange=Exchange(),
@@ -44,14 +55,38 @@ class Presolved:
         """A plan and duals of `problem`, as those of the full problem."""
         if self.problem is self._full:
             return plan, duals
-        full_plan, full_prices = np.zeros(self._full.links), np.zeros(len(self._full.sources))
-        full_plan[self._live], full_prices[self._sources] = plan, duals.prices
-        return full_plan, replace(duals, prices=full_prices)
+        full, spent = self._full, self._spent
+        full_plan, prices = self._known(), np.zeros(len(full.sources))
+        full_plan[self._live], prices[self._sources] = plan, duals.prices
+        if len(spent):
+            target = full.targets.node[spent]
+            worth = full.losses.take(target).marginal(full.received(full_plan)[target])
+            prices[full.sources.node[spent]] = worth + full.utilities.slope(full_plan)[spent]
+        return full_plan, replace(duals, prices=prices)
+
+    def _known(self) -> Floats:
+        sources, plan = self._full.sources, np.zeros(self._full.links)
+        plan[self._spent] = sources.upper[sources.node[self._spent]]
+        return plan
 
 
-def presolved(problem: Problem, ledger: Ledger, keep_all: bool = False) -> Presolved | None:
-    """None if no link is worth using. The ledger then has the empty plan."""
-    if (reduced := Presolved(problem, keep_all)).problem.links:
+def lone_links(problem: Problem) -> Ints:
+    """Those that take a whole budget: it has no other link, and nothing there costs or binds."""
+    targets, sources = problem.targets, problem.sources
+    if problem.horizon or problem.attacker:
+        return _NONE
+    lone = np.flatnonzero(sources.spread(sources.degree == 1))
+    unbounded = ((targets.lower == 0) & np.isinf(targets.upper))[targets.node[lone]]
+    slope = problem.utilities.take(lone).slope(sources.upper[sources.node[lone]])
+    return lone[unbounded & (slope >= 0)]
+
+
+def presolved(
+    problem: Problem, ledger: Ledger, keep_all: bool = False, spent: Ints = _NONE
+) -> Presolved | None:
+    """None if nothing is left to choose. The ledger then has the plan."""
+    if (reduced := Presolved(problem, keep_all, spent)).problem.links:
         return reduced
-    ledger.record(1, ledger.offer(np.zeros(problem.links), Duals.none(problem)))
+    nothing = np.zeros(0), Duals.none(reduced.problem)
+    ledger.record(1, ledger.offer(*reduced.expand(*nothing)))
     return None

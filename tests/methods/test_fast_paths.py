@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hard_networks import in_dollars, log_utilities
 from scipy.sparse import csr_array
-from support import FAULTS, case, edit
+from support import FAULTS, case, complete_network, edit
 
 import secinvest as si
 from secinvest.io import csv_tables
@@ -52,6 +52,28 @@ def test_elimination_solves_the_newton_system(shape, dense):
     matrix[: shape[0], shape[0] :], matrix[shape[0] :, : shape[0]] = links, links.T
     solve = linear.Eliminated(csr_array(links), dense).factor(links[links > 0], diagonal, 0)
     assert solve(right) == pytest.approx(np.linalg.solve(matrix, right))
+
+
+def test_a_source_with_one_link_spends_all_unless_it_costs_or_a_bound_binds():
+    targets = {"name": list("ABCDE"), "loss": 10, "existing": 0.5, "gamma": 1}
+    targets |= {"max": [None, 1, None, None, None], "min": [0, 0, 0, 0, 4]}
+    sources = {"name": list("abcde"), "budget": [2, 2, 9, 1, 1], "tau": 1}
+    links = {"source": list("abcde"), "target": list("ABCDE"), "weight": [0.3, 0, -1, 0, 0]}
+    sources = pd.concat([pd.DataFrame(sources), pd.DataFrame([{"name": "f", "budget": 4}])])
+    links = pd.concat([pd.DataFrame(links), pd.DataFrame({"source": "f", "target": ["D", "E"]})])
+    result = si.solve(si.Network(targets, sources, links.fillna(0)), "interior")
+    marginal = 10 * np.exp(-0.5 - 2)  # at a total of 2, which both A and D end on
+    assert result.status == "optimal"
+    amounts = [2, 1, np.log(10) - 0.5, 1, 1, 1, 3]
+    assert result.plan["amount"].tolist() == pytest.approx(amounts, abs=1e-4)
+    prices = [marginal + 0.3, 0, 0, marginal, marginal, marginal]
+    assert result.prices.tolist() == pytest.approx(prices, abs=1e-4)
+
+
+def test_nothing_is_left_to_solve_where_every_source_has_one_link():
+    result = si.solve(complete_network([10], [1, 2], gamma=1), "interior")
+    assert (result.status, result.plan["amount"].tolist()) == ("optimal", [1, 2])
+    assert result.prices.tolist() == pytest.approx([10 * np.exp(-5)] * 2)
 
 
 def test_auto_takes_admm_on_a_large_map_only():

@@ -9,7 +9,7 @@ from secinvest.methods.interior.attacked import AttackedIterate
 from secinvest.methods.interior.iterate import Iterate
 from secinvest.methods.options import Options
 from secinvest.methods.polish import offer_polished
-from secinvest.methods.presolve import Presolved, presolved
+from secinvest.methods.presolve import Presolved, lone_links, presolved
 from secinvest.model.problem import Problem
 from secinvest.proof.ledger import Ledger
 
@@ -20,7 +20,7 @@ _ATTEMPTS = 7
 
 
 def run(problem: Problem, options: Options, ledger: Ledger) -> None:
-    if not (reduced := presolved(problem, ledger)):
+    if not (reduced := presolved(problem, ledger, spent=lone_links(problem))):
         return
     # Numba garbles an exception, so Ctrl-C waits for the end of an iteration.
     with np.errstate(all="ignore"), ctrl_c_noted() as pressed:
