@@ -3,12 +3,13 @@
 import subprocess
 import sys
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
-from timing import memory, seconds
+from timing import in_pairs, memory, seconds
 
 import secinvest as si
 
@@ -45,17 +46,16 @@ def files(links):
         plain = seconds(lambda: si.Network(**{k: pd.read_csv(v) for k, v in paths.items()}), 3)[0]
         ours = seconds(lambda: si.load(folder), 3)[0]
         print(f"loading {links:,} links: {ours:.2f} s, {ours / plain:.1f}x read_csv plus Network")
-        commands = (
-            ["-c", f"import pandas; [pandas.read_csv(path) for path in {list(paths.values())}]"],
-            ["-m", "secinvest", "solve", folder, "--out", f"{folder}/out"],
-        )
-        plain, ours = (
-            seconds(partial(subprocess.run, [sys.executable, *c], check=True, capture_output=True))[
-                0
-            ]
-            for c in commands
-        )
-        print(f"the command: {ours:.1f} s, {ours / plain:.1f}x a process that reads with pandas")
+        command = partial(process, "-m", "secinvest", "solve", folder, "--out", f"{folder}/out")
+        reading = f"import pandas; [pandas.read_csv(path) for path in {list(paths.values())}]"
+        ours, _, ratio = in_pairs(command, partial(process, "-c", reading))
+        print(f"the command: {ours:.1f} s, {ratio} a process that reads with pandas")
+
+
+def process(*arguments):
+    started = time.perf_counter()
+    subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+    return time.perf_counter() - started
 
 
 def privatizing(targets):

@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 from direct_cvxpy import solve_directly
 from ipopt import solve_with_ipopt
-from timing import seconds, within_tolerance
+from timing import in_pairs, seconds, within_tolerance
 
 import secinvest as si
 
@@ -40,15 +40,15 @@ def baseline(network, optimum):
 
 
 def against_ipopt(name, network):
-    """Three pairs of runs, since the machine's speed drifts. The median ratio counts."""
-    pairs = []
-    for _ in range(3):
-        ours, result = seconds(lambda: si.solve(network))
-        theirs, objective = solve_with_ipopt(network)
+    result = si.solve(network)
+
+    def ipopt():
+        taken, objective = solve_with_ipopt(network)
         assert result.status == "optimal" and np.isclose(objective, result.objective, 1e-5)
-        pairs.append((theirs / ours, ours, theirs))
-    ratio, ours, theirs = sorted(pairs)[1]
-    print(f"{name}: auto ({result.method}) {ours:.3f} s, IPOPT {theirs:.1f} s, {ratio:.0f}x")
+        return taken
+
+    theirs, ours, ratio = in_pairs(ipopt, lambda: seconds(lambda: si.solve(network))[0])
+    print(f"{name}: auto ({result.method}) {ours:.3f} s, IPOPT {theirs:.1f} s, {ratio}", flush=True)
 
 
 def rounds_to_gap(result):

@@ -17,6 +17,16 @@ def seconds(work, repeats=5):
     return sorted(times)[repeats // 2], answer
 
 
+def in_pairs(slow, fast, pairs=7):
+    """Two functions that return seconds, in turns, since a machine's speed drifts.
+
+    Returns the times of the pair with the median ratio, and that ratio and its range as text.
+    """
+    runs = sorted(((slow(), fast()) for _ in range(pairs)), key=lambda run: run[0] / run[1])
+    least, median, most = (runs[i][0] / runs[i][1] for i in (0, pairs // 2, -1))
+    return *runs[pairs // 2], f"{median:.1f}x ({least:.1f} to {most:.1f})"
+
+
 def peak_bytes():
     """The most memory that this process has held so far."""
     try:
