@@ -13,6 +13,16 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+# Each solver also gets looser settings than its own, since 1e-6 is all that is asked of it.
+BASELINES = [
+    *[
+        ("CLARABEL", dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), t))
+        for t in (1e-6, 1e-8)
+    ],
+    *[("ECOS", dict.fromkeys(("abstol", "reltol", "feastol"), t)) for t in (1e-6, 1e-8)],
+    *[("SCS", {"eps_abs": t, "eps_rel": t}) for t in (1e-5, 1e-7)],
+]
+
 
 def arrays(network):
     targets, sources, links = network.targets, network.sources, network.links
@@ -45,7 +55,8 @@ def solve_directly(network, solver, strikes=None, share=None, **settings):
     seconds = time.perf_counter() - started
     if plan.value is None:
         return seconds, np.inf
-    plan.value = plan.value * (a.budget / np.maximum(a.out_of @ plan.value, a.budget))[a.source]
+    allowed, spent = a.budget[a.source], (a.out_of @ plan.value)[a.source]
+    plan.value = plan.value * allowed / np.maximum(spent, allowed)
     return seconds, objective.value
 
 

@@ -17,7 +17,7 @@ def solve_with_ipopt(network, limit=100):
     program = {
         "x": casadi.vertcat(plan, totals),
         "f": loss - casadi.dot(a.gain, plan),
-        "g": casadi.vertcat(into @ plan - totals, out_of @ plan),
+        "g": casadi.densify(casadi.vertcat(into @ plan - totals, out_of @ plan)),
     }
     options = {"tol": 1e-6, "bound_relax_factor": 0, "max_wall_time": limit}
     options |= {"print_level": 0, "sb": "yes"}

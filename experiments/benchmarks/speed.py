@@ -9,21 +9,12 @@ from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
-from direct_cvxpy import solve_directly
+from direct_cvxpy import BASELINES, solve_directly
 from ipopt import solve_with_ipopt
 from timing import in_pairs, seconds, within_tolerance
 
 import secinvest as si
 
-# Each solver also gets looser settings than its own, since 1e-6 is all that is asked of it.
-BASELINES = [
-    *[
-        ("CLARABEL", dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), t))
-        for t in (1e-6, 1e-8)
-    ],
-    *[("ECOS", dict.fromkeys(("abstol", "reltol", "feastol"), t)) for t in (1e-6, 1e-8)],
-    *[("SCS", {"eps_abs": t, "eps_rel": t}) for t in (1e-5, 1e-7)],
-]
 ETAS = (0.003, 0.01, 0.03, 0.1, 0.3, 1, 3)
 
 
