@@ -18,7 +18,10 @@ def graph_loss(gamma):
     def weakest(m, asset):  # -log p adds up along a path
         return cp.minimum(*(0.5 * len(path) + m.received_by(*path) for path in paths[asset]))
 
-    return lambda m: sum(losses[asset] * cp.exp(-(weakest(m, asset) ** gamma)) for asset in paths)
+    def perceived(m, asset):
+        return cp.exp(-cp.power(weakest(m, asset), gamma, approx=False))
+
+    return lambda m: sum(losses[asset] * perceived(m, asset) for asset in paths)
 
 
 for gamma in np.linspace(0.4, 1, 3):
