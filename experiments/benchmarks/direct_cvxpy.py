@@ -14,13 +14,18 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 # Each solver also gets looser settings than its own, since 1e-6 is all that is asked of it.
-BASELINES = [
-    *[
-        ("CLARABEL", dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), t))
-        for t in (1e-6, 1e-8)
+SETTINGS = {
+    "CLARABEL": [
+        dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), t) for t in (1e-6, 1e-8)
     ],
-    *[("ECOS", dict.fromkeys(("abstol", "reltol", "feastol"), t)) for t in (1e-6, 1e-8)],
-    *[("SCS", {"eps_abs": t, "eps_rel": t}) for t in (1e-5, 1e-7)],
+    "ECOS": [dict.fromkeys(("abstol", "reltol", "feastol"), t) for t in (1e-6, 1e-8)],
+    "SCS": [{"eps_abs": t, "eps_rel": t} for t in (1e-5, 1e-7)],
+}
+BASELINES = [
+    (solver, settings)
+    for solver in SETTINGS
+    if solver in cp.installed_solvers()
+    for settings in SETTINGS[solver]
 ]
 
 

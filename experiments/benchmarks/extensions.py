@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from direct_cvxpy import schedule_directly, solve_directly
+from direct_cvxpy import SETTINGS, schedule_directly, solve_directly
 from timing import memory, seconds, within_tolerance
 
 import secinvest as si
@@ -20,9 +20,7 @@ def timed(work, repeats=3):
 def against_clarabel(name, work, direct):
     """Its fastest run within 1e-6 counts; failing that, its fastest."""
     ours, optimum = timed(work, 5)
-    runs = [
-        direct(**dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), t)) for t in (1e-6, 1e-8)
-    ]
+    runs = [direct(**settings) for settings in SETTINGS["CLARABEL"]]
     missed, theirs = min((not within_tolerance(value, optimum), taken) for taken, value in runs)
     inexact = " (inexact)" * missed
     print(f"{name}: {ours:.3f} s, Clarabel {theirs:.1f} s{inexact}, {theirs / ours:.0f}x")

@@ -3,7 +3,6 @@
 import multiprocessing
 from functools import partial
 
-import cvxpy as cp
 import numpy as np
 from direct_cvxpy import BASELINES, solve_directly
 from ipopt import solve_with_ipopt
@@ -16,7 +15,6 @@ LIMIT = 120
 PEERS = {"IPOPT": partial(solve_with_ipopt, limit=LIMIT)} | {
     f"{solver} at {min(settings.values()):.0e}": partial(solve_directly, solver=solver, **settings)
     for solver, settings in BASELINES
-    if solver in cp.installed_solvers()
 }
 
 

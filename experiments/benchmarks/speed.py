@@ -7,7 +7,6 @@ import sys
 import warnings
 from pathlib import Path
 
-import cvxpy as cp
 import numpy as np
 from direct_cvxpy import BASELINES, solve_directly
 from ipopt import solve_with_ipopt
@@ -22,11 +21,10 @@ def baseline(network, optimum):
     """The fastest conic solve whose objective is within 1e-6, on the scale of the gap."""
     best = np.inf, "none"
     for solver, settings in BASELINES:
-        if solver in cp.installed_solvers():
-            limit = {"time_limit_secs": min(best[0], 120)} if solver == "SCS" else {}
-            taken, objective = solve_directly(network, solver, **settings, **limit)
-            if within_tolerance(objective, optimum):
-                best = min(best, (taken, solver))
+        limit = {"time_limit_secs": min(best[0], 120)} if solver == "SCS" else {}
+        taken, objective = solve_directly(network, solver, **settings, **limit)
+        if within_tolerance(objective, optimum):
+            best = min(best, (taken, solver))
     return best
 
 
